@@ -1,0 +1,1 @@
+export { ShoalError, type ErrorCode } from './errors.js';

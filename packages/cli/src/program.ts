@@ -1,0 +1,12 @@
+import { createRequire } from 'node:module';
+import { Command } from 'commander';
+
+const COMMANDS: (() => Command)[] = [];
+
+/** The `shoal` command. It throws where Commander would exit, so that exit codes are decided in one place. */
+export function createProgram(): Command {
+  const { version, description } = createRequire(import.meta.url)('shoal/package.json') as Record<string, string>;
+  const program = new Command('shoal').description(description).version(version).enablePositionalOptions();
+  for (const create of COMMANDS) program.addCommand(create().exitOverride());
+  return program.exitOverride();
+}

@@ -1,0 +1,4 @@
+export * as tf from './tf.js';
+export { createReplica, useBackend } from './backends.js';
+export { getWeights, initialWeights, layoutOf, setWeights } from './model/weights.js';
+export type * from './replica.js';

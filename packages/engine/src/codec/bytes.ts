@@ -1,0 +1,160 @@
+import { Buffer } from 'node:buffer';
+import { ShoalError } from '../errors.js';
+
+const ALIGNMENT = 8;
+/** Runs of bytes this long are not copied until `finish`, so that they are copied once. */
+const BORROW_BYTES = 16 * 1024;
+const MAX_SPARE_BYTES = 4 * 1024 * 1024;
+const BEYOND_LATIN1 = /[\u0100-\uffff]/;
+
+let spare: Buffer | undefined;
+
+/** Builds a message. Fixed-width numbers are little-endian, as typed arrays are wherever Shoal runs. */
+export class ByteWriter {
+  private buffer = spare ?? Buffer.allocUnsafeSlow(64 * 1024);
+  private view = new DataView(this.buffer.buffer);
+  private used = 0;
+  private readonly borrowed: { at: number; bytes: Uint8Array }[] = [];
+  private borrowedBytes = 0;
+
+  constructor() {
+    spare = undefined;
+  }
+
+  /** The bytes written so far. */
+  get length(): number {
+    return this.used + this.borrowedBytes;
+  }
+
+  byte(value: number): void {
+    this.reserve(1);
+    this.buffer[this.used++] = value;
+  }
+
+  /** A whole number from 0 to 2^53, seven bits a byte. */
+  count(value: number): void {
+    this.reserve(8);
+    while (value > 127) {
+      this.buffer[this.used++] = (value & 127) | 128;
+      value = Math.floor(value / 128);
+    }
+    this.buffer[this.used++] = value;
+  }
+
+  float(value: number): void {
+    this.reserve(8);
+    this.view.setFloat64(this.used, value, true);
+    this.used += 8;
+  }
+
+  /** Latin-1 or UTF-16, which are V8's own forms: both are plain copies, and lone surrogates survive. */
+  text(value: string): void {
+    const wide = BEYOND_LATIN1.test(value);
+    const size = wide ? value.length * 2 : value.length;
+    this.count(size * 2 + Number(wide));
+    this.reserve(size);
+    this.used += this.buffer.write(value, this.used, size, wide ? 'utf16le' : 'latin1');
+  }
+
+  /** Pads so that any typed array can view what is written next. */
+  align(): void {
+    while (this.length % ALIGNMENT !== 0) this.byte(0);
+  }
+
+  /** The bytes must not change before `finish`. */
+  raw(bytes: Uint8Array): void {
+    if (bytes.length >= BORROW_BYTES) {
+      this.borrowed.push({ at: this.used, bytes });
+      this.borrowedBytes += bytes.length;
+    } else if (bytes.length > 0) {
+      this.reserve(bytes.length);
+      this.buffer.set(bytes, this.used);
+      this.used += bytes.length;
+    }
+  }
+
+  /** The message, in memory of its own. The writer must not be used again. */
+  finish(): Uint8Array {
+    const message = new Uint8Array(this.length);
+    let from = 0;
+    let to = 0;
+    for (const { at, bytes } of this.borrowed) {
+      message.set(this.buffer.subarray(from, at), to);
+      to += at - from;
+      message.set(bytes, to);
+      to += bytes.length;
+      from = at;
+    }
+    message.set(this.buffer.subarray(from, this.used), to);
+    if (this.buffer.length <= MAX_SPARE_BYTES) spare = this.buffer;
+    return message;
+  }
+
+  private reserve(size: number): void {
+    if (this.used + size > this.buffer.length) this.grow(size);
+  }
+
+  private grow(size: number): void {
+    const larger = Buffer.allocUnsafeSlow(Math.max(this.buffer.length * 2, this.used + size + 1024));
+    this.buffer.copy(larger, 0, 0, this.used);
+    this.buffer = larger;
+    this.view = new DataView(larger.buffer);
+  }
+}
+
+/** Reads what a {@link ByteWriter} wrote, and throws rather than read past the end. */
+export class ByteReader {
+  private readonly buffer: Buffer;
+  private readonly view: DataView;
+  position = 0;
+
+  constructor(bytes: Uint8Array) {
+    this.buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  }
+
+  byte(): number {
+    return this.buffer[this.skip(1)];
+  }
+
+  count(): number {
+    let value = 0;
+    for (let scale = 1; ; scale *= 128) {
+      const byte = this.byte();
+      value += (byte & 127) * scale;
+      if (byte < 128) return value;
+    }
+  }
+
+  float(): number {
+    return this.view.getFloat64(this.skip(8), true);
+  }
+
+  text(): string {
+    const header = this.count();
+    const start = this.skip(Math.floor(header / 2));
+    return this.buffer.toString(header % 2 === 1 ? 'utf16le' : 'latin1', start, this.position);
+  }
+
+  align(): void {
+    this.skip((ALIGNMENT - (this.position % ALIGNMENT)) % ALIGNMENT);
+  }
+
+  /** A view on the message, not a copy. */
+  raw(size: number): Uint8Array {
+    return new Uint8Array(this.buffer.buffer, this.buffer.byteOffset + this.skip(size), size);
+  }
+
+  /** Passes over `size` bytes and returns where they start. */
+  skip(size: number): number {
+    const start = this.position;
+    this.position += size;
+    if (this.position > this.buffer.length) throw damaged();
+    return start;
+  }
+}
+
+/** The error for bytes that no writer of this version can have made. */
+export function damaged(): ShoalError {
+  return new ShoalError('BAD_INPUT', 'Serialized data is cut short, damaged or from another version of Shoal.');
+}

@@ -3,6 +3,7 @@ import { promisify } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import { analyse, type Analysis, type Input } from './analyse.js';
 import { Code, type Callable } from './code.js';
+import { isDeclaredLater } from './dead-zone.js';
 import { isStandardGlobal } from './globals.js';
 import { inspect, type Scope } from './inspector.js';
 import { Members, assignment, narrow } from './narrow.js';
@@ -40,7 +41,10 @@ export class Require {
 interface Site {
   script: Script;
   offset: number;
+  /** Set once a function from here has been looked for among its package's exports in vain. */
   searched: boolean;
+  /** For variables that were undefined, whether that means that they were not initialised yet. */
+  early: Map<string, boolean>;
   code?: Code;
 }
 
@@ -81,8 +85,11 @@ export function capture(fn: Callable): Captured {
   const site = location && !isNative(source) ? siteOf(source, location) : undefined;
   if (!site || site.script.internal) return { kind: 'reference', reference: findBuiltin(fn) };
   const { script } = site;
+  // What the program imported comes first: a file inside a package may not work unless its index is loaded.
+  const imported = findInPackage(fn, site);
   noteLinks(script, scopes);
-  const reference = referenceTo(fn) ?? findInPackage(fn, site);
+  const reference = imported ?? referenceTo(fn) ?? findInPackage(fn, site);
+  site.searched = !reference;
   if (reference) return { kind: 'reference', reference };
 
   const analysis = analyse(source);
@@ -100,7 +107,7 @@ function siteOf(source: string, location: Debugger.Location): Site {
   let site = sites.get(key);
   if (!site) {
     const script = scriptWithId(location.scriptId);
-    sites.set(key, (site = { script, offset: script.offsetOf(source, location), searched: false }));
+    sites.set(key, (site = { script, offset: script.offsetOf(source, location), searched: false, early: new Map() }));
     indexRequired();
   }
   return site;
@@ -120,9 +127,7 @@ function findInPackage(fn: Callable, site: Site): Reference | undefined {
   const { module } = site.script;
   // Shoal's own lambdas are on the path of every job, and what it means to send by reference it exports.
   if (!module || module.name === 'shoal' || site.searched) return undefined;
-  const reference = search(fn, module);
-  site.searched = !reference;
-  return reference;
+  return search(fn, module);
 }
 
 /** Learns which values a module has from packages, so that they are known under any other name too. */
@@ -131,7 +136,11 @@ function noteLinks(script: Script, scopes: Scope[]): void {
   if (!scope || linkedScripts.has(script)) return;
   linkedScripts.add(script);
   for (const [name, reference] of script.links) {
-    noteLink(Object.getOwnPropertyDescriptor(scope.object, name)?.value, reference);
+    try {
+      noteLink(scope.object[name], reference);
+    } catch {
+      // Not initialised yet. It is noted if a function uses it later.
+    }
   }
 }
 
@@ -149,7 +158,7 @@ function close(fn: Callable, analysis: Analysis, site: Site, scopes: Scope[]): C
     if (uses.some((use) => use.assigned && use.members.length === 0)) throw assignment(name);
     const scope = lookUp(name, scopes);
     if (!scope || (scope.description === 'Global' && isStandardGlobal(name))) continue;
-    const value = scope.object[name];
+    const value = read(scope, name, site);
     const link = scope.description === 'Module' && script.links.get(name);
     if (link) noteLink(value, link);
     names.push(name);
@@ -162,6 +171,22 @@ function close(fn: Callable, analysis: Analysis, site: Site, scopes: Scope[]): C
   }
   const inputs = analysis.inputs.map((input) => inputOf(fn, input, scopes));
   return { kind: 'closure', code: site.code, inputs, values, declares: declarer(analysis.methods) };
+}
+
+function read(scope: Scope, name: string, site: Site): unknown {
+  try {
+    const value = scope.object[name];
+    if (value !== undefined || site.script.module) return value;
+    const early = site.early.get(name) ?? isDeclaredLater(site.script, name, site.offset);
+    site.early.set(name, early);
+    if (!early) return value;
+  } catch (error) {
+    if ((error as Error).name !== 'ReferenceError') throw error;
+  }
+  throw new Refusal(
+    `uses the variable '${name}' before it has a value. Values are captured when the function is given, ` +
+      'so declare it earlier.',
+  );
 }
 
 /** Made apart from `close`, so that a cached closure does not keep the scopes alive. */

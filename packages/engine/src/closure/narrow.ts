@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import type { Use } from './analyse.js';
-import { isObject, isRequired, referenceTo } from './references.js';
+import { isObject, isRequired, noteLink, referenceTo } from './references.js';
 import { Refusal } from './refusal.js';
 
 /** The members of a module that a function uses. It arrives as a plain object. */
@@ -8,22 +8,24 @@ export class Members {
   constructor(readonly values: Record<string, unknown>) {}
 }
 
-/** The names that esbuild, tsc, swc and Babel give to a required module. */
-const COMPILED_IMPORT = /^(import_\w+|\w+_\d+|_\w+)$/;
-const required = new WeakMap<object, boolean>();
-
 /** Whether an object is an ES module's namespace, or a compiler's imitation of one. */
 export function isNamespace(value: object): boolean {
   return types.isModuleNamespaceObject(value) || Object.hasOwn(value, '__esModule');
 }
 
+/** The CommonJS exports that a compiler has wrapped to look like an ES module, if `value` is such a wrapper. */
+function wrappedBy(value: object): object | undefined {
+  const exports: unknown = Object.getOwnPropertyDescriptor(value, 'default')?.value;
+  if (!isObject(exports) || !(isRequired(exports) || referenceTo(exports)?.path.length === 0)) return undefined;
+  const forwards = ([key, own]: [string, PropertyDescriptor]) =>
+    key === 'default' || (key in exports && (!('value' in own) || own.value === Reflect.get(exports, key)));
+  return Object.entries(Object.getOwnPropertyDescriptors(value)).every(forwards) ? exports : undefined;
+}
+
 function isModule(name: string, value: object): boolean {
   if (typeof value === 'function' || types.isProxy(value)) return false;
-  if (isNamespace(value) || (COMPILED_IMPORT.test(name) && Object.hasOwn(value, 'default'))) return true;
   if (name === 'module') return Object.hasOwn(value, 'exports');
-  if (Object.getPrototypeOf(Object.getPrototypeOf(value) ?? {}) !== null) return false;
-  if (!required.has(value)) required.set(value, isRequired(value));
-  return required.get(value) === true;
+  return name === 'exports' || isNamespace(value) || isRequired(value) || wrappedBy(value) !== undefined;
 }
 
 /** The refusal for an assignment to a captured variable. */
@@ -39,8 +41,11 @@ export function assignment(name: string): Refusal {
  * that module may be large or unable to travel. Any other value is returned as it is.
  */
 export function narrow(name: string, value: unknown, uses: Use[]): unknown {
-  if (!isObject(value) || uses.some((use) => use.members.length === 0)) return value;
-  if (referenceTo(value) || !isModule(name, value)) return value;
+  if (!isObject(value) || referenceTo(value) || !isModule(name, value)) return value;
+  const wrapped = wrappedBy(value);
+  const reference = wrapped && referenceTo(wrapped);
+  if (reference) noteLink(value, { ...reference, imported: true });
+  if (reference || uses.some((use) => use.members.length === 0)) return value;
   const values: Record<string, unknown> = {};
   for (const key of new Set(uses.map((use) => use.members[0]))) {
     const member: unknown = Reflect.get(value, key);

@@ -9,7 +9,7 @@ import { HANDLE, STAYS, type Handle } from './handle.js';
 import { classId, symbolId } from './identity.js';
 import { additionsTo, constructorOf, isClass, propertiesOf, statelessVersion, type Property } from './members.js';
 import { Members, isNamespace } from './narrow.js';
-import { keyOf, type ModuleRef } from './packages.js';
+import { keyOf } from './packages.js';
 import { indexBuiltins, referenceTo, type Reference } from './references.js';
 import { Refusal, Variable, notSerializable, type Step } from './refusal.js';
 import { ShapeWriter, StringWriter, isDense, ordinaryKeys } from './tables.js';
@@ -42,7 +42,7 @@ class Packer {
   private readonly shapes = new ShapeWriter(this.out, this.strings);
   private readonly seen = new Map<object, number>();
   private readonly handles: Handle[] = [];
-  private readonly modules = new Map<string, { module: ModuleRef; index: number }>();
+  private readonly modules = new Map<string, number>();
   private readonly captured = new Map<Callable, Captured>();
   private readonly bodies: { fn: Callable; closure: Closure; path: Step[] }[] = [];
 
@@ -113,10 +113,10 @@ class Packer {
 
   private reference({ module, path, imported }: Reference): void {
     const key = keyOf(module);
-    const entry = this.modules.get(key) ?? { module, index: this.modules.size };
-    this.modules.set(key, entry);
+    const index = this.modules.get(key) ?? this.modules.size;
+    this.modules.set(key, index);
     this.out.byte(Tag.Reference);
-    this.out.count(entry.index);
+    this.out.count(index);
     this.out.count(path.length * 2 + Number(imported === true));
     for (const name of path) this.strings.write(name);
   }
@@ -181,6 +181,8 @@ class Packer {
     const keys = lineage.base === 'Object' && ordinaryKeys(value);
     if (keys) return this.record(lineage.derived ? Tag.Instance : Tag.Record, value, keys);
 
+    if (lineage.base === 'Object') this.refuseHiddenKeys(value, constructorOf(prototype));
+
     const base = BASES[lineage.base] as Base;
     this.tagged(Tag.Object, lineage.base);
     this.value(base.seed?.(value as never));
@@ -197,6 +199,18 @@ class Packer {
     }
     this.properties((base.properties ?? propertiesOf)(value as never));
     out.byte(Number(Object.isExtensible(value)));
+  }
+
+  /** The receiver's copy of a package makes its own symbols, so it would not find state kept under ours. */
+  private refuseHiddenKeys(value: object, owner: Callable | undefined): void {
+    const isHidden = (key: symbol) => Symbol.keyFor(key) === undefined && !referenceTo(key);
+    if (!owner || !Object.getOwnPropertySymbols(value).some(isHidden)) return;
+    const captured = this.capture(owner);
+    if (captured.kind !== 'reference' || captured.reference.module.file === '') return;
+    throw new Refusal(
+      `is an instance of ${owner.name} with state under a private symbol, which cannot be copied. ` +
+        'Send plain data, or create the instance in the task.',
+    );
   }
 
   /** Deals with an object that says for itself how it travels. */

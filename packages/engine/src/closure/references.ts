@@ -1,11 +1,11 @@
 import { createRequire, isBuiltin } from 'node:module';
 import { hostname } from 'node:os';
-import { join } from 'node:path';
 import { types } from 'node:util';
 import { ShoalError } from '../errors.js';
 import { commonGlobals, isStandardGlobal } from './globals.js';
-import { mainGlobal } from './inspector.js';
-import { GLOBAL, builtinModule, exportsOf, keyOf, moduleAt, moduleImported, type ModuleRef } from './packages.js';
+import { inspect, mainGlobal } from './inspector.js';
+import { GLOBAL, builtinModule, exportsOf, keyOf, moduleAt, isLoaded, type ModuleRef } from './packages.js';
+import { scriptWithId } from './scripts.js';
 
 /** A value that the receiver has too: a module, and the properties that lead from its exports to the value. */
 export interface Reference {
@@ -23,6 +23,7 @@ const references = new WeakMap<WeakKey, Reference>();
 const values = new Map<string, unknown>();
 const roots = new Map<object, Reference>();
 const indexed = new Set<string>();
+const ownExports = new WeakSet<object>();
 let builtinsSeen = 0;
 
 export function isObject(value: unknown): value is object {
@@ -110,17 +111,20 @@ export function indexRequired(): void {
     if (entry?.loaded === false) continue;
     indexed.add(path);
     const module = moduleAt(path);
-    const exports: unknown = module && entry?.exports;
-    if (!module || !isObject(exports)) continue;
-    roots.set(exports, { module, path: [] });
-    noteWithMembers(exports, module, []);
+    const exports: unknown = entry?.exports;
+    if (!isObject(exports)) continue;
+    if (module) {
+      roots.set(exports, { module, path: [] });
+      noteWithMembers(exports, module, []);
+    } else {
+      ownExports.add(exports);
+    }
   }
 }
 
 /** Whether an object is what one of the user's CommonJS modules exports. */
-export function isRequired(value: object): boolean {
-  for (const path of indexed) if (!path.includes('node_modules') && require.cache[path]?.exports === value) return true;
-  return false;
+export function isRequired(value: unknown): boolean {
+  return ownExports.has(value as object);
 }
 
 /** Looks for a function of a package, or of Node, among the nested members of what that exports. */
@@ -129,22 +133,9 @@ export function search(fn: { name: string }, home: ModuleRef | undefined): Refer
     note(fn, { module: GLOBAL, path: [fn.name] });
   }
   const starts = [...roots].filter(([, { module }]) => (home ? module.file !== '' : module.file === ''));
-  const found = referenceTo(fn) ?? searchFrom(fn, starts) ?? (home && searchFrom(fn, entriesOf(home)));
+  const found = referenceTo(fn) ?? searchFrom(fn, starts);
   if (found) noteLink(fn, found);
   return found;
-}
-
-/** The exports of a package's main module and of one of its files, for when no import of them has been seen. */
-function entriesOf(home: ModuleRef): [object, Reference][] {
-  return [moduleImported(home.name, join(home.root, 'index.js')), home].flatMap((module) => {
-    try {
-      const exports = module && exportsOf(module);
-      return module && isObject(exports) ? [[exports, { module, path: [] }] satisfies [object, Reference]] : [];
-    } catch {
-      // The function then travels by source.
-      return [];
-    }
-  });
 }
 
 function searchFrom(target: object, level: [object, Reference][]): Reference | undefined {
@@ -169,7 +160,7 @@ function searchFrom(target: object, level: [object, Reference][]): Reference | u
 /** The value that a reference means on this host. */
 export function resolveReference(reference: Reference): unknown {
   const { module, path, imported } = reference;
-  const own = values.get(referenceKey(reference));
+  const own = values.get(referenceKey(reference)) ?? findImported(reference);
   if (own) return own;
   let value = exportsOf(module);
   let rest = path;
@@ -185,6 +176,25 @@ export function resolveReference(reference: Reference): unknown {
   indexBuiltins();
   note(value, reference);
   return value;
+}
+
+/**
+ * Finds a class that the program imported through another file, such as its package's index. Under tsx and jest,
+ * `require` would load the file a second time, and `instanceof` would then fail.
+ */
+function findImported(reference: Reference): unknown {
+  const { module, path } = reference;
+  if (path.length !== 1 || isLoaded(module)) return undefined;
+  for (const root of roots.keys()) {
+    const candidate: unknown = types.isModuleNamespaceObject(root) ? Reflect.get(root, path[0]) : root;
+    if (typeof candidate !== 'function' || candidate.name !== path[0]) continue;
+    const { location } = inspect(candidate, false);
+    const home = location && scriptWithId(location.scriptId).module;
+    if (!home || keyOf(home) !== keyOf(module)) continue;
+    values.set(referenceKey(reference), candidate);
+    return candidate;
+  }
+  return undefined;
 }
 
 const namespaces = new WeakMap<object, object>();

@@ -7,8 +7,7 @@ const require = createRequire(import.meta.url);
 /** One mention of a variable, as eslint-scope reports it. */
 export interface Mention {
   identifier: Identifier;
-  from: { variableScope: object };
-  resolved: { scope: { variableScope: object }; defs: { node: AnyNode; parent?: AnyNode | null }[] } | null;
+  resolved: { scope: { block: AnyNode }; defs: { node: AnyNode; parent?: AnyNode | null }[] } | null;
   isWrite(): boolean;
 }
 

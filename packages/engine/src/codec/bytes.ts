@@ -47,6 +47,27 @@ export class ByteWriter {
     this.used += 8;
   }
 
+  /** Numbers, each in as few bytes as will hold them all exactly. The reader must know how many there are. */
+  numbers(values: readonly number[]): void {
+    const count = values.length;
+    let bits = 0;
+    let whole = true;
+    for (let i = 0; i < count && whole; i++) {
+      const value = values[i];
+      whole = (value | 0) === value && (value !== 0 || 1 / value > 0);
+      bits |= value;
+    }
+    const width = !whole ? 8 : bits >>> 16 !== 0 ? 4 : bits > 255 ? 2 : 1;
+    this.byte(width);
+    this.reserve(count * width);
+    const { view, used } = this;
+    if (width === 1) for (let i = 0; i < count; i++) view.setUint8(used + i, values[i]);
+    else if (width === 2) for (let i = 0; i < count; i++) view.setUint16(used + i * 2, values[i], true);
+    else if (width === 4) for (let i = 0; i < count; i++) view.setInt32(used + i * 4, values[i], true);
+    else for (let i = 0; i < count; i++) view.setFloat64(used + i * 8, values[i], true);
+    this.used += count * width;
+  }
+
   /** Latin-1 or UTF-16, which are V8's own forms: both are plain copies, and lone surrogates survive. */
   text(value: string): void {
     const wide = BEYOND_LATIN1.test(value);
@@ -86,8 +107,13 @@ export class ByteWriter {
       from = at;
     }
     message.set(this.buffer.subarray(from, this.used), to);
-    if (this.buffer.length <= MAX_SPARE_BYTES) spare = this.buffer;
+    this.discard();
     return message;
+  }
+
+  /** Leaves the writer's memory to the next writer. */
+  discard(): void {
+    if (this.buffer.length <= MAX_SPARE_BYTES) spare = this.buffer;
   }
 
   private reserve(size: number): void {
@@ -128,6 +154,23 @@ export class ByteReader {
 
   float(): number {
     return this.view.getFloat64(this.skip(8), true);
+  }
+
+  numbers(count: number): number[] {
+    const { view } = this;
+    const width = this.byte();
+    const start = this.skip(count * width);
+    if (width === 8) {
+      const floats = new Array<number>(count);
+      for (let i = 0; i < count; i++) floats[i] = view.getFloat64(start + i * 8, true);
+      return floats;
+    }
+    const values = new Array<number>(count);
+    if (width === 1) for (let i = 0; i < count; i++) values[i] = view.getUint8(start + i);
+    else if (width === 2) for (let i = 0; i < count; i++) values[i] = view.getUint16(start + i * 2, true);
+    else if (width === 4) for (let i = 0; i < count; i++) values[i] = view.getInt32(start + i * 4, true);
+    else throw damaged();
+    return values;
   }
 
   text(): string {

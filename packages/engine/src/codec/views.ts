@@ -24,6 +24,9 @@ export const VIEW_NAMES: readonly string[] = [
   'Float16Array',
 ];
 
+/** The kind of a `Buffer`. */
+export const BUFFER = VIEW_NAMES.indexOf('Buffer');
+
 const VIEW_TYPES = VIEW_NAMES.map((name) => Reflect.get(globalThis, name) as ViewType | undefined);
 
 /** The range that a view covers, without copying. */
@@ -37,5 +40,13 @@ export function viewOf(kind: number, bytes: Uint8Array, share: boolean): ArrayBu
   if (!Type) throw damaged();
   const width = Type.BYTES_PER_ELEMENT ?? 1;
   const { buffer, byteOffset, length } = share && bytes.byteOffset % width === 0 ? bytes : new Uint8Array(bytes);
-  return kind === 0 ? Buffer.from(buffer, byteOffset, length) : new Type(buffer, byteOffset, length / width);
+  return kind === BUFFER ? Buffer.from(buffer, byteOffset, length) : new Type(buffer, byteOffset, length / width);
+}
+
+/** Any typed array. The element type does not matter to code that only moves elements. */
+export type TypedArray = Uint8Array;
+
+/** A typed array of the given kind, on `bytes` if they are aligned. A `Buffer` is given as a `Uint8Array`. */
+export function typedArrayOf(kind: number, bytes: Uint8Array): TypedArray {
+  return kind === BUFFER ? bytes : (viewOf(kind, bytes, true) as TypedArray);
 }

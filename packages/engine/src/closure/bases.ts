@@ -134,6 +134,10 @@ function trace(value: object, prototype: object): Lineage {
   if (types.isGeneratorObject(value) || /\bIterator\]$/.test(Object.prototype.toString.call(value))) {
     throw new Refusal('is an iterator, which cannot be copied. Spread it into an array first.');
   }
+  // Node gives its own errors a hidden class that claims to be the standard one.
+  if (types.isNativeError(value) && Object.getOwnPropertyDescriptor(prototype, 'constructor')?.get) {
+    return trace(value, Object.getPrototypeOf(prototype) as object);
+  }
   let label: string | undefined;
   for (let link: object | null = prototype; link; link = Object.getPrototypeOf(link) as object | null) {
     const fn = constructorOf(link);

@@ -3,7 +3,6 @@ import { createRequire, isBuiltin } from 'node:module';
 import { hostname } from 'node:os';
 import { isAbsolute, join, relative, sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { resolve } from 'import-meta-resolve';
 import { ShoalError, messageOf } from '../errors.js';
 import { mainGlobal } from './inspector.js';
 
@@ -23,6 +22,7 @@ const require = createRequire(import.meta.url);
 const SHOAL_ROOT = join(fileURLToPath(import.meta.url), '../../../../..');
 const IN_PACKAGE = /^(.*\/node_modules\/((?:@[^/]+\/)?[^/]+))\/(.+)$/;
 const loaded = new Map<string, unknown>([[keyOf(GLOBAL), globalThis]]);
+let resolver: typeof import('import-meta-resolve') | undefined;
 
 /** A string that is equal for equal modules. */
 export function keyOf({ name, file, root }: ModuleRef): string {
@@ -46,12 +46,19 @@ export function moduleAt(path: string): ModuleRef | undefined {
   return { name: match[2], file: match[3], root: match[1] };
 }
 
+/** `import.meta.resolve` for another file. The resolver is loaded on first use: most threads only ever unpack. */
+function resolveImport(specifier: string, from: string): string {
+  resolver ??= requireAnything('import-meta-resolve') as typeof import('import-meta-resolve');
+  return resolver.resolve(specifier, pathToFileURL(from).href);
+}
+
 /** The installed or built-in module that an `import` in the file `from` means, if it means one. */
 export function moduleImported(specifier: string, from: string): ModuleRef | undefined {
   if (isBuiltin(specifier)) return builtinModule(specifier);
   try {
-    return moduleAt(fileURLToPath(resolve(specifier, pathToFileURL(from).href)));
-  } catch {
+    return moduleAt(fileURLToPath(resolveImport(specifier, from)));
+  } catch (error) {
+    if (!resolver) throw error;
     // Only the user's loader knows this one: an alias, or a path without its extension.
     return undefined;
   }
@@ -76,7 +83,7 @@ function resolveFrom(specifier: string, file: string, attempt: (base: string) =>
 
 /** `import()` for a function that was written in `file`, which this host may not have. */
 export async function importFrom(specifier: string, file: string, options?: ImportCallOptions): Promise<unknown> {
-  const url = resolveFrom(specifier, file, (base) => resolve(specifier, pathToFileURL(base).href));
+  const url = resolveFrom(specifier, file, (base) => resolveImport(specifier, base));
   return options ? import(url, options) : import(url);
 }
 

@@ -10,6 +10,7 @@ const FILES = {
   'node_modules/waits/package.json': '{ "name": "waits", "type": "module", "exports": { "import": "./index.js" } }',
   'node_modules/waits/index.js': `export const pid = await Promise.resolve({ value: process.pid });
     export const twice = (fn) => (x) => fn(fn(x));
+    export const counter = () => { let n = 0; return () => n++; };
     const state = Symbol();
     export class Hidden { [state] = 1 }`,
   'node_modules/@old/style/package.json': '{ "name": "@old/style" }',
@@ -22,7 +23,7 @@ const FILES = {
   'send.mjs': `
     import { writeFileSync } from 'node:fs';
     import { inherits } from 'node:util';
-    import { Hidden, pid, twice } from 'waits';
+    import { Hidden, counter, pid, twice } from 'waits';
     import old from '@old/style';
     import own from './own.cjs';
     import { pack } from '${CLOSURE}';
@@ -57,7 +58,9 @@ const FILES = {
     save('double', Scale);
     factor = 3;
     save('triple', Scale);
-    try { pack(new Hidden(), 'it'); } catch (error) { console.log(error.message); }`,
+    for (const value of [new Hidden(), counter()]) {
+      try { pack(value, 'it'); } catch (error) { console.log(error.message); }
+    }`,
 };
 
 let folder;
@@ -93,6 +96,23 @@ test("packages are the receiver's own, and the user's modules need not be there"
   ]);
 });
 
+test("a REPL's earlier lines are captured, as they stand", () => {
+  const lines = [
+    'const a = 2; var b = 3; function f(x) { return x * a * b; }',
+    'class A { m() { return f(1); } }',
+    'const { max } = Math',
+    'b = 4',
+    'function f(x) { return x + a * b; }',
+    'save(() => [new A().m(), max(a, b)])',
+  ];
+  const sender = `import { writeFileSync } from 'node:fs'; import repl from 'node:repl';
+    import { pack } from '${CLOSURE}';
+    repl.start().context.save = (fn) => writeFileSync('repl', pack(fn, 'it').bytes);`;
+  writeFileSync(join(folder, 'repl.mjs'), sender);
+  execFileSync(process.execPath, ['repl.mjs'], { cwd: folder, input: lines.join('\n') + '\n' });
+  expect(receive('bare', `return (await load('repl'))();`)).toEqual([9, 4]);
+});
+
 test('a missing package is named, with the host', () => {
   const message = receive('bare', `return load('packages').catch((error) => error.message);`);
   expect(message).toContain(`The package 'waits' is not installed on ${hostname()}`);
@@ -114,6 +134,7 @@ test('copies of a class count as one class, and each keeps the values that it ca
   expect(receive('bare', code)).toEqual([true, 2, 3, true, true, false]);
 });
 
-test("state under a package's private symbol is refused", () => {
+test("a package's hidden state is refused", () => {
   expect(refusal).toMatch(/instance of Hidden with state under a private symbol/);
+  expect(refusal).toMatch(/made by the package 'waits'.*Create the object inside/);
 });

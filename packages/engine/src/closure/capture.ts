@@ -4,10 +4,11 @@ import { LRUCache } from 'lru-cache';
 import { analyse, type Analysis, type Input } from './analyse.js';
 import { Code, type Callable } from './code.js';
 import { isDeclaredLater } from './dead-zone.js';
+import { noteEntries, noteEntriesFor } from './entries.js';
 import { isStandardGlobal } from './globals.js';
 import { inspect, type Scope } from './inspector.js';
 import { Members, assignment, narrow } from './narrow.js';
-import { indexRequired, noteLink, referenceTo, search, type Reference } from './references.js';
+import { indexGlobals, indexRequired, noteLink, referenceTo, search, type Reference } from './references.js';
 import { Refusal } from './refusal.js';
 import { scriptWithId, type Script } from './scripts.js';
 
@@ -92,9 +93,25 @@ export function capture(fn: Callable): Captured {
   site.searched = !reference;
   if (reference) return { kind: 'reference', reference };
 
+  try {
+    return bySource(fn, source, site, scopes);
+  } catch (error) {
+    const name = script.module?.name;
+    if (!(error instanceof Refusal) || name === undefined || name === 'shoal') throw error;
+    // The usual advice is to change the function, which is not the user's to change.
+    throw new Refusal(
+      `is a function made by the package '${name}', with state that cannot be copied. ` +
+        'Create the object inside your function (once a partition, with mapPartitions).',
+    );
+  }
+}
+
+function bySource(fn: Callable, source: string, site: Site, scopes: Scope[]): Closure {
+  const { script } = site;
   const analysis = analyse(source);
   const closure = close(fn, analysis, site, scopes);
   if (analysis.free.size === 0 && analysis.form !== 'class') {
+    const seen = selfContained.get(source);
     const repeated = !seen || seen.closure.code === closure.code;
     const unique = seen || script.source.indexOf(source) === script.source.lastIndexOf(source);
     selfContained.set(source, { closure, sightings: repeated && unique ? (seen?.sightings ?? 0) + 1 : -Infinity });
@@ -109,6 +126,7 @@ function siteOf(source: string, location: Debugger.Location): Site {
     const script = scriptWithId(location.scriptId);
     sites.set(key, (site = { script, offset: script.offsetOf(source, location), searched: false, early: new Map() }));
     indexRequired();
+    noteEntries();
   }
   return site;
 }
@@ -132,9 +150,12 @@ function findInPackage(fn: Callable, site: Site): Reference | undefined {
 
 /** Learns which values a module has from packages, so that they are known under any other name too. */
 function noteLinks(script: Script, scopes: Scope[]): void {
-  const scope = scopes.find(({ description }) => description === 'Module');
-  if (!scope || linkedScripts.has(script)) return;
+  if (scopes.length === 0 || linkedScripts.has(script)) return;
   linkedScripts.add(script);
+  const realm = scopes.find(({ description }) => description === 'Global')?.object.globalThis;
+  if (realm) indexGlobals(realm);
+  const scope = scopes.find(({ description }) => description === 'Module');
+  if (!scope) return;
   for (const [name, reference] of script.links) {
     try {
       noteLink(scope.object[name], reference);
@@ -161,6 +182,7 @@ function close(fn: Callable, analysis: Analysis, site: Site, scopes: Scope[]): C
     const value = read(scope, name, site);
     const link = scope.description === 'Module' && script.links.get(name);
     if (link) noteLink(value, link);
+    else noteEntriesFor(value);
     names.push(name);
     const isRequire = name === 'require' && typeof value === 'function' && 'resolve' in value;
     values.push(isRequire ? captureRequire(value as NodeJS.Require, analysis, script) : narrow(name, value, uses));

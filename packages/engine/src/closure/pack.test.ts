@@ -45,6 +45,15 @@ describe('data', () => {
     expect(result.get(result).error.cause).toBe(result);
   });
 
+  test('a cycle through a prototype does not disturb what follows', () => {
+    const parent = {};
+    const child = (parent.child = Object.create(parent));
+    const shared = [];
+    const [, first, second] = copy([child, shared, shared]);
+    expect(first).toEqual([]);
+    expect(second).toBe(first);
+  });
+
   test('accessors, symbols, hidden keys and frozenness are kept', () => {
     const key = Symbol('key');
     const value = {

@@ -41,6 +41,7 @@ class Packer {
   private readonly strings = new StringWriter(this.out);
   private readonly shapes = new ShapeWriter(this.out, this.strings);
   private readonly seen = new Map<object, number>();
+  private numbered = 0;
   private readonly handles: Handle[] = [];
   private readonly modules = new Map<string, number>();
   private readonly captured = new Map<Callable, Captured>();
@@ -99,7 +100,7 @@ class Packer {
 
   /** Gives an object the next number. The reader does so at the same point. */
   private number(value: object): void {
-    this.seen.set(value, this.seen.size);
+    this.seen.set(value, this.numbered++);
   }
 
   private symbol(symbol: symbol): void {

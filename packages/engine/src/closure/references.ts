@@ -50,8 +50,22 @@ export function noteLink(value: unknown, reference: Reference): void {
   if (isObject(value) && !roots.has(value)) {
     roots.set(value, reference);
     values.set(referenceKey(reference), value);
+    if (types.isModuleNamespaceObject(value)) noteNamespace(value, reference);
   }
   note(value, reference);
+}
+
+/**
+ * A module that re-exports a package may also set it up, as `tf` does. So what is taken out of a namespace travels
+ * through that namespace, even if it is known already from the package's own files.
+ */
+function noteNamespace(namespace: object, reference: Reference): void {
+  if (reference.module.file === '') return;
+  for (const [key, member] of membersOf(namespace)) {
+    const step = { ...reference, path: [...reference.path, key] };
+    if (types.isModuleNamespaceObject(member)) noteLink(member, step);
+    else if (isObject(member) && referenceTo(member)?.module.file !== '') references.set(member, step);
+  }
 }
 
 /** The members of an object. Getters run only on compiled ES modules, where they stand for plain bindings. */
@@ -77,8 +91,10 @@ function noteWithMembers(value: unknown, module: ModuleRef, path: string[], only
   }
 }
 
-function indexGlobals(): void {
-  for (const realm of new Set([globalThis, mainGlobal])) {
+/** Takes in the standard globals of a realm. A REPL or a test runner has its own. */
+export function indexGlobals(...realms: object[]): void {
+  for (const realm of realms) {
+    if (references.has(realm)) continue;
     note(realm, { module: GLOBAL, path: [] });
     const globals = commonGlobals().map((name) => [name, Reflect.get(realm, name) as unknown] as const);
     for (const [name, value] of globals) note(value, { module: GLOBAL, path: [name] });
@@ -94,7 +110,7 @@ function indexGlobals(): void {
 export function indexBuiltins(): void {
   const loadList = (mainGlobal.process as unknown as { moduleLoadList: string[] }).moduleLoadList;
   if (builtinsSeen === loadList.length) return;
-  if (builtinsSeen === 0) indexGlobals();
+  if (builtinsSeen === 0) indexGlobals(globalThis, mainGlobal);
   const names = loadList
     .slice(builtinsSeen)
     .map((entry) => entry.replace(/^NativeModule /, ''))

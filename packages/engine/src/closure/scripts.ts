@@ -13,19 +13,26 @@ import { parse } from './syntax.js';
 type Place = [line: number, column: number];
 
 const scripts = new Map<string, Script>();
+/** Shoal's own entry modules that have been listed, until their exports are noted. */
+export const newEntries = new Set<Script>();
 
 /** The script with an inspector's id. */
 export function scriptWithId(id: string): Script {
-  if (!scripts.has(id)) {
-    // Listing costs milliseconds, so one listing takes in all that may be asked for later.
-    visitScripts((parsed, source) => {
-      if (scripts.has(parsed.scriptId) || (parsed.url === '' && parsed.scriptId !== id)) return;
-      scripts.set(parsed.scriptId, new Script(parsed, source));
-    });
-  }
+  if (!scripts.has(id)) listScripts(id);
   const script = scripts.get(id);
   if (!script) throw new Error('the inspector does not list its script');
   return script;
+}
+
+/** Listing costs milliseconds, so it takes in all that may be asked for later. Scripts with no name must be `wanted`. */
+export function listScripts(wanted?: string): void {
+  visitScripts((parsed, source) => {
+    if (scripts.has(parsed.scriptId) || (parsed.url === '' && parsed.scriptId !== wanted)) return;
+    const script = new Script(parsed, source);
+    scripts.set(parsed.scriptId, script);
+    const isEntry = script.module?.name === 'shoal' && /^packages\/[^/]+\/dist\/index\.js$/.test(script.module.file);
+    if (isEntry && script.isModule) newEntries.add(script);
+  });
 }
 
 /** A file, or other piece of code, as V8 compiled it. */

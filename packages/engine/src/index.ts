@@ -1,1 +1,15 @@
-export { ShoalError, type ErrorCode } from './errors.js';
+export { Context } from './context.js';
+export type { Stats } from './dataset/actions.js';
+export type { Dataset, RepartitionOptions } from './dataset/dataset.js';
+export type { Resident } from './dataset/resident.js';
+export type { SaveOptions } from './dataset/save-parts.js';
+export type { EngineEvent, ExecutorInfo, Metrics, TaskInfo } from './driver/events.js';
+export type { ContextOptions } from './driver/settings.js';
+export type { Ordered } from './keys/compare.js';
+export type { ResidentOptions } from './operators/resident.js';
+export { currentTask, type TaskContext } from './slot/task-context.js';
+export type { StorageLevel } from './storage/partition-cache.js';
+export type { Accumulator } from './variables/accumulator.js';
+export type { Broadcast } from './variables/broadcast.js';
+export type { Service } from './variables/service.js';
+export { messageOf, ShoalError, type ErrorCode } from './errors.js';

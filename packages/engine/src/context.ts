@@ -1,0 +1,122 @@
+import { STAYS } from './closure/index.js';
+import { Dataset } from './dataset/dataset.js';
+import { requireCount, requireThat } from './dataset/limits.js';
+import { givenPlan, rangePlan, sourcePlan } from './dataset/source-plans.js';
+import { Driver } from './driver/driver.js';
+import type { EngineEvent, ExecutorInfo, Metrics } from './driver/events.js';
+import { infoOf } from './driver/executor-pool.js';
+import { settingsOf, type ContextOptions } from './driver/settings.js';
+import type { Paths, Source } from './sources/source.js';
+import { textSource, type TextOptions } from './sources/text.js';
+import { DriverAccumulator, type Accumulator } from './variables/accumulator.js';
+import { DriverBroadcast, type Broadcast } from './variables/broadcast.js';
+import { DriverService, type Service } from './variables/service.js';
+
+/** A driver and its executors. Datasets and shared variables are made here. */
+export class Context {
+  /** What `start` uses for the options that it is not given. `shoal run` puts its flags here. */
+  static defaults: ContextOptions = {};
+
+  readonly [STAYS] = 'the Context; only the driver can make datasets and run jobs';
+
+  private constructor(private readonly driver: Driver) {}
+
+  /** Starts the executors, and resolves when they have joined. */
+  static async start(options: ContextOptions = {}): Promise<Context> {
+    const driver = new Driver(settingsOf(options, Context.defaults));
+    try {
+      await driver.start();
+    } catch (error) {
+      await driver.stop();
+      throw error;
+    }
+    return new Context(driver);
+  }
+
+  /** The number of slots that were asked for, which is the default number of partitions. */
+  get parallelism(): number {
+    return this.driver.settings.executors * this.driver.settings.slots;
+  }
+
+  /** Totals as they stand now. */
+  get metrics(): Metrics {
+    return { ...this.driver.metrics };
+  }
+
+  /** The executors that are taking part now. */
+  executors(): ExecutorInfo[] {
+    return Array.from(this.driver.pool.members.values(), infoOf);
+  }
+
+  /** A dataset of the items as they are now, in order. */
+  parallelize<T>(items: Iterable<T>, partitions = this.parallelism): Dataset<T> {
+    requireThat(typeof items === 'object' && Symbol.iterator in Object(items), 'items', 'an array or iterable', items);
+    const rows = Array.isArray(items) ? items : [...items];
+    return new Dataset(this, givenPlan(this.driver, rows, requireCount(partitions, 'partitions')));
+  }
+
+  /** The numbers from `start` up to but not including `end`, made on the executors. `range(n)` starts at 0. */
+  range(start: number, end?: number, step = 1, partitions = this.parallelism): Dataset<number> {
+    const [from, to] = end === undefined ? [0, start] : [start, end];
+    requireThat([from, to].every(Number.isFinite), 'The ends of a range', 'finite numbers', [from, to]);
+    requireThat(Number.isFinite(step) && step !== 0, 'step', 'a number other than 0', step);
+    return new Dataset(this, rangePlan(this.driver, from, to, step, requireCount(partitions, 'partitions')));
+  }
+
+  /** A dataset from a reader of your own. */
+  source<S, T>(source: Source<S, T>): Dataset<T> {
+    return new Dataset(this, sourcePlan(this.driver, source));
+  }
+
+  /** The lines of a file, folder or glob. */
+  textFile(paths: Paths, options: number | TextOptions = {}): Dataset<string> {
+    const given = typeof options === 'number' ? { partitions: options } : options;
+    return this.source(textSource(paths, { ...given, parallelism: this.parallelism }));
+  }
+
+  /** Shares a value, as it is now, with every task that uses it. */
+  broadcast<T>(value: T): Broadcast<T> {
+    this.driver.requireRunning();
+    return new DriverBroadcast(this.driver, this.driver.shipping.share(value, 'the value given to broadcast'));
+  }
+
+  /** A sum of numbers. */
+  accumulator(start: number): Accumulator<number>;
+  /** A total of your own kind. `zero` must add nothing; `combine` may change and return its first argument. */
+  accumulator<T>(zero: T, combine: (total: T, value: T) => T): Accumulator<T>;
+  accumulator(start: number, combine?: (total: number, value: number) => number): Accumulator<number> {
+    if (combine) return new DriverAccumulator(this.driver, start, start, combine);
+    requireThat(typeof start === 'number', 'An accumulator with no function to combine by', 'a number', start);
+    return new DriverAccumulator(this.driver, start, 0, (total, value) => total + value);
+  }
+
+  /** Lets tasks call `handler`, which runs on the driver. */
+  service<Request, Answer>(handler: (request: Request) => Answer | PromiseLike<Answer>): Service<Request, Answer> {
+    return new DriverService(this.driver, handler);
+  }
+
+  /** Runs `work`. Every job that it starts is cancelled when the signal aborts, and rejects with the code `CANCELLED`. */
+  withSignal<T>(signal: AbortSignal, work: () => T): T {
+    const outer = this.driver.signals.getStore();
+    return this.driver.signals.run(outer ? AbortSignal.any([outer, signal]) : signal, work);
+  }
+
+  /** Reports jobs, tasks and executors to `listener` until the returned function is called. */
+  on(listener: (event: EngineEvent) => void): () => void {
+    this.driver.listeners.add(listener);
+    return () => void this.driver.listeners.delete(listener);
+  }
+
+  /** Fails the running jobs, ends the executors and removes all temporary files. */
+  stop(): Promise<void> {
+    return this.driver.stop();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
+  }
+
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `Context (${this.executors().length} executors, ${this.parallelism} slots)`;
+  }
+}

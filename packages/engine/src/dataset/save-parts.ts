@@ -1,0 +1,98 @@
+import { randomUUID } from 'node:crypto';
+import * as fs from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { atExit } from '../driver/process-hooks.js';
+import { messageOf, ShoalError } from '../errors.js';
+import type { Dataset } from './dataset.js';
+
+export interface SaveOptions {
+  /** Replaces what an earlier save left at the path. Default: false. */
+  overwrite?: boolean;
+}
+
+/** Writes one partition's rows to a new file. It runs on an executor. */
+export type WritePart<T> = (rows: Iterable<T>, file: string, partition: number) => unknown;
+
+const isOutputFile = (name: string): boolean => /^(\.?part-\d|\.?_SUCCESS|\.DS_Store$)/.test(name);
+
+/** Whether something stands at the path that must be moved away. Throws unless that is allowed. */
+function mustReplace(target: string, overwrite: boolean): boolean {
+  const stat = fs.lstatSync(target, { throwIfNoEntry: false });
+  const names = stat?.isDirectory() ? fs.readdirSync(target) : undefined;
+  if (!stat || names?.length === 0) return false;
+  if (!overwrite) throw new ShoalError('OUTPUT_EXISTS', `${target} exists. Pass { overwrite: true } to replace it.`);
+  const stranger = names?.find((name) => !isOutputFile(name));
+  if (stranger === undefined) return true;
+  throw new ShoalError('OUTPUT_EXISTS', `${target} holds ${stranger}, which no save wrote, so it is not overwritten.`);
+}
+
+function makeStaging(target: string): string {
+  try {
+    fs.mkdirSync(dirname(target), { recursive: true });
+    return fs.mkdtempSync(join(dirname(target), `.${basename(target)}-saving-`));
+  } catch (cause) {
+    throw new ShoalError('INVALID_ARGUMENT', `Cannot save to ${target}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/**
+ * Saves a dataset as a folder of `part-00000` files, which appears whole or not at all. Each attempt writes a file
+ * of its own in a hidden folder; the driver gathers the accepted ones, and renames the result into place.
+ */
+export async function saveParts<T>(
+  dataset: Dataset<T>,
+  folder: string,
+  { overwrite = false, extension }: SaveOptions & { extension: string },
+  write: WritePart<T>,
+): Promise<void> {
+  const target = resolve(folder);
+  mustReplace(target, overwrite);
+  const staging = makeStaging(target);
+  const removeStaging = (): void => fs.rmSync(staging, { recursive: true, force: true, maxRetries: 3 });
+  const forget = atExit(removeStaging);
+  try {
+    const files = await dataset
+      .mapPartitionsWithIndex(async (partition, rows) => {
+        const file = join(staging, randomUUID());
+        await write(rows, file, partition);
+        return [file];
+      })
+      .collect();
+    const output = join(staging, 'output');
+    fs.mkdirSync(output);
+    files.forEach((file, index) =>
+      fs.renameSync(file, join(output, `part-${String(index).padStart(5, '0')}${extension}`)),
+    );
+    fs.writeFileSync(join(output, '_SUCCESS'), '');
+    if (mustReplace(target, overwrite)) fs.renameSync(target, join(staging, 'replaced'));
+    fs.renameSync(output, target);
+  } finally {
+    forget();
+    removeStaging();
+  }
+}
+
+function lineOf(row: unknown): string {
+  if (typeof row !== 'object' || row === null) return String(row);
+  return JSON.stringify(row, (_key, value: unknown) => {
+    if (typeof value === 'bigint') return String(value);
+    const isCollection = value instanceof Map || value instanceof Set || ArrayBuffer.isView(value);
+    return isCollection ? Array.from(value as Iterable<unknown>) : value;
+  });
+}
+
+/** Writes a line for each row: a primitive as its text, anything else as JSON. */
+export function writeLines(rows: Iterable<unknown>, file: string): void {
+  const fd = fs.openSync(file, 'wx');
+  try {
+    let text = '';
+    for (const row of rows) {
+      if ((text += `${lineOf(row)}\n`).length < 1 << 16) continue;
+      fs.writeFileSync(fd, text);
+      text = '';
+    }
+    fs.writeFileSync(fd, text);
+  } finally {
+    fs.closeSync(fd);
+  }
+}

@@ -1,0 +1,40 @@
+import type { RowBuffer } from '../storage/row-buffer.js';
+import type { Payload, ShuffleRequest } from '../transport/messages.js';
+import type { Stream, Wait } from './stream.js';
+
+/** The map outputs that one executor holds for a reduce task. */
+export interface ShuffleSource extends ShuffleRequest {
+  executorId: string;
+  address: string;
+}
+
+/** What an operator has to hand while it computes one partition. */
+export interface Scope {
+  readonly id: number;
+  readonly partition: number;
+  /** The partitions that this one is computed from. Nothing runs until one is iterated. */
+  readonly parents: readonly Stream[];
+  /** How much the operator may hold in memory before it spills. */
+  readonly budgetBytes: number;
+  bytesOf(payload: Payload): Uint8Array;
+  /** A fresh copy of a function or value from the driver, whose accumulators count for this partition. */
+  unpack<T>(payload: Payload): T;
+  /** Runs `work` in a scope whose accumulators count for the dataset `id`. */
+  countAs<T>(id: number, work: (scope: Scope) => Generator<Wait, T>): Generator<Wait, T>;
+  /** Throws once the task has been cancelled. Cheap enough to call for every row. */
+  checkCancelled(): void;
+  /** A new path, which is removed when the task ends. */
+  scratchPath(): string;
+  /** A buffer that is removed when the task ends. */
+  buffer(): RowBuffer;
+  /** Where a map partition's output lies on this executor. */
+  shufflePath(shuffle: number, map: number): string;
+  /** Copies each source that is on another executor to a file of frames. Undefined stands for this executor. */
+  download(sources: readonly ShuffleSource[]): (string | undefined)[];
+  /** Ends the task so that the driver has the source's map outputs made again. */
+  loseSource(source: ShuffleSource, cause: unknown): never;
+  /** Ends the task so that the driver has the partition's cache entry or state made again. */
+  loseKept(id: number): never;
+  /** Tells the driver that this slot has the partition of a dataset, or its state as of a step. */
+  keep(id: number, version: number): void;
+}

@@ -1,0 +1,50 @@
+// What a slot's thread and its executor's main thread say to each other, beside tasks and reports.
+import type { MessagePort } from 'node:worker_threads';
+import type { ShuffleSource } from '../operators/scope.js';
+import type { BlockRef } from '../transport/messages.js';
+
+export interface SlotSetup {
+  executorId: string;
+  /** The executor's folder. */
+  folder: string;
+  /** A folder within it that is this thread's alone. */
+  ownFolder: string;
+  cacheBytes: number;
+  /** Requests that the slot blocks on, and their answers. */
+  blocking: MessagePort;
+  /** Requests that the slot awaits, their answers, and notices. */
+  events: MessagePort;
+  /** Shared memory, indexed by `ANSWERED` and `CANCELLED`. */
+  flags: Int32Array;
+}
+
+export const ANSWERED = 0;
+export const CANCELLED = 1;
+
+export type Request =
+  | { kind: 'block'; ref: BlockRef }
+  | { kind: 'download'; sources: readonly ShuffleSource[]; paths: string[] }
+  | { kind: 'sharedBuffer'; id: number; byteLength: number }
+  | { kind: 'storeBytes'; bytes: Uint8Array }
+  | { kind: 'storeFile'; path: string; size: number }
+  | { kind: 'call'; service: number; argument: Uint8Array };
+
+export interface Answers {
+  block: Uint8Array;
+  /** For each source, why it could not be fetched, or undefined. */
+  download: (string | undefined)[];
+  sharedBuffer: SharedArrayBuffer;
+  storeBytes: BlockRef;
+  storeFile: BlockRef;
+  call: Uint8Array;
+}
+
+export type Answer = { kind: 'answer'; id: number; value?: unknown; error?: string };
+
+export type Notice =
+  | { kind: 'release'; ids: number[]; blocks: string[] }
+  | { kind: 'drop'; id: number; partition: number }
+  | { kind: 'cancel' };
+
+export const shufflePath = (folder: string, id: number, map?: number): string =>
+  map === undefined ? `${folder}/shuffle-${id}` : `${folder}/shuffle-${id}/${map}`;

@@ -1,0 +1,137 @@
+import { mapStack, pack, preload } from '../closure/index.js';
+import { messageOf, ShoalError } from '../errors.js';
+import { isBatch } from '../operators/stream.js';
+import { encodeFrame, FileWriter } from '../storage/frames.js';
+import { MAX_INLINE_BYTES, type Payload } from '../transport/messages.js';
+import { resultTooLarge } from '../dataset/limits.js';
+import { Evaluation } from './evaluation.js';
+import type { Slot } from './slot.js';
+import { setCurrentTask } from './task-context.js';
+import type { Task, TaskError, TaskReport } from './task.js';
+
+/** Gathers a task's rows: in memory while they are few, then in a file that the driver fetches. */
+class RowResult {
+  private frames: Uint8Array[] = [];
+  private size = 0;
+  private file: FileWriter | undefined;
+
+  constructor(
+    private readonly slot: Slot,
+    private readonly maxBytes: number,
+  ) {}
+
+  add(rows: unknown[]): void {
+    const frame = encodeFrame(rows);
+    this.frames.push(...frame);
+    for (const bytes of frame) this.size += bytes.length;
+    if (this.size > this.maxBytes) throw resultTooLarge(this.maxBytes);
+    // Half, to leave room for the rest of the report.
+    if (this.size > MAX_INLINE_BYTES / 2)
+      (this.file ??= new FileWriter(this.slot.newPath())).append(this.frames.splice(0));
+  }
+
+  finish(): Payload {
+    if (!this.file) return { inline: Buffer.concat(this.frames) };
+    this.file.close();
+    return this.slot.ask({ kind: 'storeFile', path: this.file.path, size: this.size });
+  }
+
+  abandon(): void {
+    this.file?.remove();
+  }
+}
+
+function publish(slot: Slot, value: unknown): Payload {
+  const { bytes } = pack(value, 'the result of allReduce');
+  if (bytes.length <= MAX_INLINE_BYTES / 2) return { inline: bytes };
+  const shared = new Uint8Array(new SharedArrayBuffer(bytes.length));
+  shared.set(bytes);
+  return slot.ask({ kind: 'storeBytes', bytes: shared });
+}
+
+async function compute(slot: Slot, task: Task, evaluation: Evaluation): Promise<Payload | undefined> {
+  const result = new RowResult(slot, task.maxResultBytes);
+  let value: Payload | undefined;
+  const awaitOrCancel = async (promise: Promise<void>): Promise<void> => {
+    await new Promise<void>((resolve, reject) => {
+      slot.onCancel = resolve;
+      promise.then(resolve, reject);
+    });
+  };
+  try {
+    for (const payload of task.code) await preload(slot.bytesOf(payload));
+    for (const item of evaluation.rows()) {
+      if (!isBatch(item)) await awaitOrCancel(item);
+      else if (task.output === 'rows') result.add(item);
+      else value = publish(slot, item[0]);
+      evaluation.checkCancelled();
+    }
+    return task.output === 'rows' ? result.finish() : value;
+  } catch (error) {
+    result.abandon();
+    throw error;
+  }
+}
+
+const PIPELINE_FRAME = /^\s+at .*[\\/]engine[\\/]dist[\\/](operators|slot)[\\/]/;
+
+/** Leaves out the frames of the pipeline that called the user's function, unless the error arose there. */
+function trimStack(stack: string): string {
+  const lines = stack.split('\n');
+  const first = lines.findIndex((line) => PIPELINE_FRAME.test(line));
+  return first > lines.findIndex((line) => /^\s+at /.test(line)) ? lines.slice(0, first).join('\n') : stack;
+}
+
+function describe(thrown: unknown): TaskError {
+  const { name = 'Error', stack = '', code, cause } = Object(thrown) as Partial<NodeJS.ErrnoException>;
+  const causes =
+    cause instanceof Error && cause !== thrown ? `\nCaused by ${trimStack(cause.stack ?? cause.message)}` : '';
+  return {
+    name: String(name),
+    message: messageOf(thrown),
+    stack: mapStack(trimStack(String(stack)) + causes),
+    code: typeof code === 'string' ? code : undefined,
+    shoalCode: thrown instanceof ShoalError ? thrown.code : undefined,
+  };
+}
+
+/** Runs a task to its end, whatever that is. */
+export async function runTask(slot: Slot, task: Task): Promise<TaskReport> {
+  const start = performance.now();
+  const evaluation = new Evaluation(slot, task);
+  const { job, stage, attempt, parts } = task;
+  const { executorId, ownFolder } = slot.setup;
+  setCurrentTask({
+    job,
+    stage,
+    attempt,
+    partition: parts[0].partition,
+    executorId,
+    scratchFolder: ownFolder,
+    sharedBuffer: ({ id }, byteLength) => slot.ask({ kind: 'sharedBuffer', id, byteLength }),
+  });
+
+  let ending: Pick<TaskReport, 'outcome' | 'result' | 'error' | 'tallies'>;
+  try {
+    const result = await compute(slot, task, evaluation);
+    ending = { outcome: { kind: 'done' }, result, tallies: evaluation.tallies(true) };
+  } catch (thrown) {
+    const error = { ...describe(thrown), origin: evaluation.origin };
+    const final = error.shoalCode !== undefined && error.shoalCode !== 'UNAVAILABLE';
+    ending = {
+      outcome: evaluation.interruption ?? { kind: 'threw', final },
+      error,
+      tallies: evaluation.tallies(false),
+    };
+  } finally {
+    slot.onCancel = () => {};
+    setCurrentTask(undefined);
+    evaluation.cleanUp();
+  }
+  return {
+    ...ending,
+    kept: evaluation.kept,
+    cachedBytes: slot.cache.memoryBytes,
+    computeMs: performance.now() - start,
+  };
+}

@@ -1,0 +1,30 @@
+import { ShoalError } from '../errors.js';
+
+/** What a running task can learn about itself, and what its executor lends it. */
+export interface TaskContext {
+  readonly job: number;
+  readonly stage: number;
+  readonly partition: number;
+  /** Counted from 0. */
+  readonly attempt: number;
+  readonly executorId: string;
+  /** A private folder that lasts as long as the slot. */
+  readonly scratchFolder: string;
+  /**
+   * Memory that all the slots of this executor share, zero at first. There is one buffer for each `owner`, a
+   * broadcast or a service, and it is freed with it.
+   */
+  sharedBuffer(owner: { readonly id: number }, byteLength: number): SharedArrayBuffer;
+}
+
+let current: TaskContext | undefined;
+
+export function setCurrentTask(task: TaskContext | undefined): void {
+  current = task;
+}
+
+/** The task that is calling, like Spark's `TaskContext.get()`. */
+export function currentTask(): TaskContext {
+  if (current) return current;
+  throw new ShoalError('INVALID_ARGUMENT', 'currentTask() works only in a function that runs on an executor.');
+}

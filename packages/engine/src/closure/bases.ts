@@ -142,19 +142,19 @@ function trace(value: object, prototype: object): Lineage {
   for (let link: object | null = prototype; link; link = Object.getPrototypeOf(link) as object | null) {
     const fn = constructorOf(link);
     if (!fn) continue;
-    label ??= fn.name;
+    label ??= fn.name || 'nameless class';
     if (isBuiltin(fn)) {
       const { name } = fn;
       if (name === 'EventEmitter') return { base: name, derived: true };
       if (Object.hasOwn(BASES, name) || VIEW_NAMES.includes(name)) return { base: name, derived: link !== prototype };
       if (name === 'FastBuffer') return { base: 'Buffer', derived: false };
       if (types.isNativeError(value) || name === 'DOMException') return { base: 'NodeError', derived: false };
-      throw new Refusal(`is ${/^[AEIO]/.test(label) ? 'an' : 'a'} ${label}, which ${adviceFor(name)}`);
+      throw new Refusal(`is ${/^[AEIO]/.test(label) ? 'an' : 'a'} ${label} and ${adviceFor(name)}`);
     }
     const member = privateMemberOf(sourceOf(fn));
     if (member !== undefined) {
       throw new Refusal(
-        `is an instance of ${label || 'a class'} with the private member ${member}, which cannot be copied. Use an ` +
+        `is an instance of ${label} with the private member ${member}, which cannot be copied. Use an ` +
           `ordinary member (TypeScript's 'private' will do), send plain data, or create the instance in the task.`,
       );
     }

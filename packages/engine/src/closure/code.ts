@@ -26,7 +26,7 @@ export interface Definition {
 /** Any function or class. */
 export type Callable = ((...args: never[]) => unknown) & { prototype?: unknown };
 
-type Factory = (hook: unknown, name: typeof setName) => [made: object, bind: (values: unknown[]) => void];
+type Factory = (hook: unknown, name: typeof setName) => [bind: (values: unknown[]) => void, made: object];
 
 const known = new LRUCache<string, Code>({ max: 4096 });
 const FRAME = /\?shoal=([\w-]{16}):(\d+):(\d+)/g;
@@ -70,7 +70,7 @@ export class Code {
     let next = 0;
     const hook = () => inputs[next++];
     if (text.includes(`${HOOK}.`)) Object.assign(hook, moduleFeatures(file));
-    const [made, bind] = (this.factory ??= this.compile())(hook, setName);
+    const [bind, made] = (this.factory ??= this.compile())(hook, setName);
     if (form !== 'method') return { fn: made as Callable, bind };
     const [member] = Object.values(Object.getOwnPropertyDescriptors(made)) as Record<string, unknown>[];
     return { fn: (member.value ?? member.get ?? member.set) as Callable, bind };
@@ -88,7 +88,8 @@ export class Code {
     const [open, close] = form === 'method' ? ['({', '})'] : ['(', ')'];
     const declare = names.length > 0 ? `let ${names.join()};` : '';
     const assign = names.map((name, index) => `${name}=${HOOK}[${index}];`).join('');
-    const body = `${strict ? '"use strict";' : ''}${declare}return [${open}\n${text}\n${close},${HOOK}=>{${assign}}]`;
+    // The assignments come first, or V8 would name an anonymous function after them.
+    const body = `${strict ? '"use strict";' : ''}${declare}return [${HOOK}=>{${assign}},${open}\n${text}\n${close}]`;
     // In a sandbox such as jest's, compileFunction would bind the code to the thread's globals and not to ours.
     const sandboxed = !(createContext instanceof Function);
     const filename = `${file}?shoal=${this.id}`;

@@ -200,6 +200,12 @@ describe('functions', () => {
     expect(copy(inner)(100)).toBe(111);
   });
 
+  test('built-ins are the same ones, under any name', () => {
+    // oxlint-disable-next-line typescript/unbound-method
+    const builtIns = [console.log, process.env, Float32Array.from, Array.prototype.slice, readFileSync, fetch];
+    copy(builtIns).forEach((builtIn, i) => expect(builtIn).toBe(builtIns[i]));
+  });
+
   test("the user's own globals travel", () => {
     globalThis.sharedSetting = 5;
     const { bytes } = pack(() => [sharedSetting, typeof neverDeclared], 'it');
@@ -236,7 +242,7 @@ describe('refusals', () => {
     const helper = () => config;
     expectRefusal(
       () => helper(),
-      `^Cannot send the value: it uses the variable 'config', and helper → config.pools\\[0]\\["main db"] is a Socket, .*mapPartitions`,
+      `^Cannot send the value: it uses the variable 'config', and helper → config.pools\\[0]\\["main db"] is a Socket and .*mapPartitions`,
     );
   });
 

@@ -63,6 +63,7 @@ function noteNamespace(namespace: object, reference: Reference): void {
   if (reference.module.file === '') return;
   for (const [key, member] of membersOf(namespace)) {
     const step = { ...reference, path: [...reference.path, key] };
+    if (isObject(member)) values.set(referenceKey(step), member);
     if (types.isModuleNamespaceObject(member)) noteLink(member, step);
     else if (isObject(member) && referenceTo(member)?.module.file !== '') references.set(member, step);
   }
@@ -70,7 +71,7 @@ function noteNamespace(namespace: object, reference: Reference): void {
 
 /** The members of an object. Getters run only on compiled ES modules, where they stand for plain bindings. */
 function membersOf(holder: object): [string, unknown][] {
-  if (types.isProxy(holder) || ArrayBuffer.isView(holder) || Array.isArray(holder)) return [];
+  if (types.isProxy(holder) || ArrayBuffer.isView(holder) || (Array.isArray(holder) && holder.length > 0)) return [];
   const members: [string, unknown][] = [];
   const runGetters = Object.hasOwn(holder, '__esModule');
   for (const key of Object.getOwnPropertyNames(holder)) {
@@ -103,6 +104,11 @@ export function indexGlobals(...realms: object[]): void {
       noteWithMembers(value, GLOBAL, [name], name === 'process');
       noteWithMembers(Reflect.get(value, 'prototype'), GLOBAL, [name, 'prototype']);
     }
+    const { Int8Array, process } = realm as Partial<typeof globalThis>;
+    const typedArray = Int8Array && (Object.getPrototypeOf(Int8Array) as { prototype: object });
+    noteWithMembers(typedArray, GLOBAL, ['Int8Array', '__proto__']);
+    noteWithMembers(typedArray?.prototype, GLOBAL, ['Int8Array', '__proto__', 'prototype']);
+    note(process?.env, { module: GLOBAL, path: ['process', 'env'] });
   }
 }
 
@@ -195,7 +201,7 @@ export function resolveReference(reference: Reference): unknown {
 }
 
 /**
- * Finds a class that the program imported through another file, such as its package's index. Under tsx and jest,
+ * Finds a class that the program imported through another of its package's files. Under tsx and jest,
  * `require` would load the file a second time, and `instanceof` would then fail.
  */
 function findImported(reference: Reference): unknown {
@@ -206,7 +212,8 @@ function findImported(reference: Reference): unknown {
     if (typeof candidate !== 'function' || candidate.name !== path[0]) continue;
     const { location } = inspect(candidate, false);
     const home = location && scriptWithId(location.scriptId).module;
-    if (!home || keyOf(home) !== keyOf(module)) continue;
+    // Shoal's exported names are unique, so there the file does not matter.
+    if (home?.name !== module.name || (home.name !== 'shoal' && home.file !== module.file)) continue;
     values.set(referenceKey(reference), candidate);
     return candidate;
   }

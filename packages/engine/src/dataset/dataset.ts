@@ -1,24 +1,18 @@
-import { randomInt } from 'node:crypto';
 import type { Ordered } from '../keys/compare.js';
 import type { CombinerSpec } from '../operators/combine.js';
 import type { Operator } from '../operators/index.js';
-import type { RowWise } from '../operators/narrow.js';
 import type { ResidentOptions } from '../operators/resident.js';
 import type { StorageLevel } from '../storage/partition-cache.js';
-import { Actionable, type Combine } from './actionable.js';
-import { collect } from './actions.js';
+import type { Combine } from './actionable.js';
 import { checkpointed } from './checkpoint.js';
 import { requireCount, requireThat } from './limits.js';
-import { cartesianOf, coalesced, selected, unionOf, zipped } from './narrow-nodes.js';
-import { Plan, type Build } from './plan.js';
+import { Mappable, seedOr, type Item, type Later } from './mappable.js';
+import { coalesced } from './narrow-nodes.js';
+import type { Plan } from './plan.js';
 import { ResidentLog, type Resident } from './resident.js';
 import { saveParts, writeLines, type SaveOptions } from './save-parts.js';
 import { balanced, byKey, combined, partitioned, shuffled, sorted } from './shuffle-nodes.js';
 
-/** Just `T`, as no value is a `[never]`. Naming a tuple makes TypeScript read `[word, 1]` as a pair and not an array. */
-type Row<T> = T | [never];
-type Later<T> = Row<T> | PromiseLike<Row<T>>;
-type Rows<T> = Iterable<Row<T>> | PromiseLike<Iterable<Row<T>>> | AsyncIterable<Row<T>>;
 type Pairs<K, V> = Dataset<readonly [K, V]>;
 
 /** How `repartition` deals the rows. */
@@ -28,9 +22,6 @@ export interface RepartitionOptions {
   seed?: number;
 }
 
-/** A seed is drawn once, so that a partition that is computed again has the same rows. */
-const seedOr = (seed: number | undefined): number =>
-  seed === undefined ? randomInt(2 ** 32) : requireCount(seed, 'seed', 0);
 const countOr = (partitions: number | undefined): number | undefined =>
   partitions === undefined ? undefined : requireCount(partitions, 'partitions');
 
@@ -38,102 +29,7 @@ const countOr = (partitions: number | undefined): number | undefined =>
  * A lazy collection of rows in partitions, like Spark's RDD. A transformation captures its function at the call and
  * runs nothing. Pairs are `[key, value]`, and keys compare by value.
  */
-export class Dataset<T> extends Actionable<T> {
-  /** A row for each row. If `fn` is async, a partition's rows are awaited one after another. */
-  map<U>(fn: (row: T) => Later<U>): Dataset<U> {
-    return this.rowWise('map', 'map', fn, 'row');
-  }
-
-  /** The rows for which `test` is truthy. */
-  filter<U extends T>(test: (row: T) => row is U): Dataset<U>;
-  filter(test: (row: T) => unknown): Dataset<T>;
-  filter(test: (row: T) => unknown): Dataset<T> {
-    return this.rowWise('filter', 'filter', test, 'row');
-  }
-
-  /** Any number of rows for each row. */
-  flatMap<U>(fn: (row: T) => Rows<U>): Dataset<U> {
-    return this.rowWise('flatMap', 'flatMap', fn, 'row');
-  }
-
-  /** Turns each partition, given as an iterator that can be read once, into rows. */
-  mapPartitions<U>(fn: (rows: IterableIterator<T>) => Rows<U>): Dataset<U> {
-    return this.pipe('mapPartitions', this.overPartitions('mapPartitions', fn, false));
-  }
-
-  /** As `mapPartitions`, with the partition's index first. */
-  mapPartitionsWithIndex<U>(fn: (index: number, rows: IterableIterator<T>) => Rows<U>): Dataset<U> {
-    return this.pipe('mapPartitionsWithIndex', this.overPartitions('mapPartitionsWithIndex', fn, true));
-  }
-
-  /** Each partition as one array. */
-  glom(): Dataset<T[]> {
-    return this.pipe('glom', { kind: 'glom' });
-  }
-
-  /** This dataset's partitions, then the others'. Duplicates stay. */
-  union<U = T>(...others: Dataset<U>[]): Dataset<T | U> {
-    return this.derive('union', others, (...nodes) => unionOf(nodes));
-  }
-
-  /** Pairs rows by position. Both datasets need the same partitions, with the same number of rows in each. */
-  zip<U>(other: Dataset<U>): Dataset<[T, U]> {
-    return this.derive('zip', [other], (left, right) => zipped('zip', left, right, { kind: 'zip' }));
-  }
-
-  /** As `mapPartitions`, over the matching partitions of two datasets. */
-  zipPartitions<U, V>(
-    other: Dataset<U>,
-    fn: (left: IterableIterator<T>, right: IterableIterator<U>) => Rows<V>,
-  ): Dataset<V> {
-    const operator = this.overPartitions('zipPartitions', fn, false);
-    return this.derive('zipPartitions', [other], (left, right) => zipped('zipPartitions', left, right, operator));
-  }
-
-  /** Pairs each row with its position. The first action runs a job to count the partitions. */
-  zipWithIndex(): Dataset<[T, number]> {
-    const { driver } = this;
-    return this.derive('zipWithIndex', [], async (parent) => {
-      const allButLast = [...Array(parent.partitions).keys()].slice(0, -1);
-      const counts = await collect<number>(driver, parent.pipe('count', { kind: 'count' }), 'zipWithIndex', allButLast);
-      const firsts = [0];
-      for (const count of counts) firsts.push(firsts.at(-1)! + count);
-      return parent.pipe('zipWithIndex', (partition) => ({ kind: 'zipWithIndex', first: firsts[partition] }));
-    });
-  }
-
-  /** Every pair of a row from each dataset. */
-  cartesian<U>(other: Dataset<U>): Dataset<[T, U]> {
-    return this.derive('cartesian', [other], cartesianOf);
-  }
-
-  /** Each row with probability `fraction` or, with replacement, that many times on average. */
-  sample(withReplacement: boolean, fraction: number, seed?: number): Dataset<T> {
-    requireThat(typeof withReplacement === 'boolean', 'withReplacement', 'true or false', withReplacement);
-    const most = withReplacement ? Number.MAX_VALUE : 1;
-    requireThat(
-      fraction >= 0 && fraction <= most,
-      'fraction',
-      withReplacement ? 'at least 0' : 'from 0 to 1',
-      fraction,
-    );
-    if (withReplacement) return this.pipe('sample', { kind: 'resample', seed: seedOr(seed), mean: fraction }, 'kept');
-    return this.pipe('sample', { kind: 'sample', seed: seedOr(seed), low: 0, high: fraction }, 'kept');
-  }
-
-  /** Sends each row to exactly one of several datasets, with chances in proportion to the weights. */
-  randomSplit(weights: readonly number[], seed?: number): Dataset<T>[] {
-    const bounds = [0];
-    for (const weight of weights) bounds.push(bounds.at(-1)! + weight);
-    const total = bounds.at(-1)!;
-    const isValid = weights.every((weight) => weight >= 0) && total > 0 && total < Infinity;
-    requireThat(isValid, 'weights', 'numbers of at least 0 with a sum above 0', weights);
-    const shared = { kind: 'sample', seed: seedOr(seed) } as const;
-    return weights.map((_, i) =>
-      this.pipe('randomSplit', { ...shared, low: bounds[i] / total, high: bounds[i + 1] / total }, 'kept'),
-    );
-  }
-
+export class Dataset<T> extends Mappable<T> {
   /** Merges neighbouring partitions, keeping the order. Only with `shuffle` can their number grow. */
   coalesce(partitions: number, shuffle = false): Dataset<T> {
     requireCount(partitions, 'partitions');
@@ -149,12 +45,6 @@ export class Dataset<T> extends Actionable<T> {
     if (method === 'balanced') return this.derive('repartition', [], (parent) => balanced(parent, partitions));
     const routing = { kind: 'random', seed: seedOr(seed) } as const;
     return this.derive('repartition', [], (parent) => shuffled(parent, 'repartition', routing, partitions));
-  }
-
-  /** Only the given partitions, in the given order. The others are not computed. */
-  selectPartitions(indexes: readonly number[]): Dataset<T> {
-    const chosen = [...indexes];
-    return this.derive('selectPartitions', [], (parent) => selected(parent, chosen));
   }
 
   /** Each value once. */
@@ -214,9 +104,9 @@ export class Dataset<T> extends Actionable<T> {
   }
 
   /** Any number of values for each value, under the same key. */
-  flatMapValues<K, V, U>(
+  flatMapValues<K, V, U extends Item>(
     this: Pairs<K, V>,
-    fn: (value: V) => Iterable<Row<U>> | PromiseLike<Iterable<Row<U>>>,
+    fn: (value: V) => Iterable<U> | PromiseLike<Iterable<U>>,
   ): Dataset<[K, U]> {
     return this.rowWise('flatMapValues', 'flatMap', fn, 'values');
   }
@@ -362,7 +252,7 @@ export class Dataset<T> extends Actionable<T> {
     requireThat(typeof options.create === 'function', 'create', 'a function', options.create);
     requireThat(!options.save === !options.restore, '`save` and `restore`', 'given together', options);
     const payload = this.driver.shipping.ship(options, 'the functions given to resident');
-    return new ResidentLog(this.plan, payload, options.save !== undefined, (plan) => new Dataset(this.context, plan));
+    return new ResidentLog(this.plan, payload, options.save !== undefined, (plan) => this.datasetOf(plan));
   }
 
   /** The lineage, a line for each step, latest first. It runs nothing. */
@@ -374,25 +264,8 @@ export class Dataset<T> extends Actionable<T> {
     return `Dataset: ${this.toDebugString().replaceAll('\n', '\n  ')}`;
   }
 
-  private derive<U>(name: string, others: readonly Dataset<unknown>[], build: Build): Dataset<U> {
-    for (const other of others) requireThat(other instanceof Dataset, `The argument of ${name}`, 'a Dataset', other);
-    return new Dataset(
-      this.context,
-      new Plan(this.driver, name, [this.plan, ...others.map(({ plan }) => plan)], build),
-    );
-  }
-
-  private pipe<U>(name: string, operator: Operator, keys?: 'kept' | 'changed'): Dataset<U> {
-    return this.derive(name, [], (parent) => parent.pipe(name, operator, keys));
-  }
-
-  private rowWise<U>(name: string, kind: 'map' | 'filter' | 'flatMap', fn: unknown, over: RowWise['over']): Dataset<U> {
-    const keepsKeys = kind === 'filter' || over === 'value' || over === 'values';
-    return this.pipe(name, { kind, fn: this.ship(fn, name), over }, keepsKeys ? 'kept' : 'changed');
-  }
-
-  private overPartitions(name: string, fn: unknown, indexed: boolean): Operator {
-    return { kind: 'mapPartitions', fn: this.ship(fn, name), indexed, discard: false };
+  protected datasetOf<U>(plan: Plan): Dataset<U> {
+    return new Dataset(this.context, plan);
   }
 
   /** Each row as a key. */

@@ -92,12 +92,7 @@ function* contentOf(piece: TextPiece, units: CodeUnits): Generator<Buffer> {
   if (!file.gzip) {
     return yield* storedBytes(file.path, lineStart(piece, piece.start, units), lineStart(piece, piece.end, units));
   }
-  if (piece.start >= piece.end) return;
-  let skip = file.skipBytes;
-  for (const chunk of readBytes(file)) {
-    yield chunk.subarray(skip);
-    skip = Math.max(0, skip - chunk.length);
-  }
+  if (piece.start < piece.end) yield* readBytes(file, file.skipBytes);
 }
 
 /** The first byte at or after `position` that begins a line. */

@@ -30,9 +30,17 @@ export function* storedBytes(path: string, start: number, end: number, chunkByte
   }
 }
 
-/** The content of a file in chunks, decompressed if it is gzip. A truncated or damaged stream throws at its end. */
-export function* readBytes(file: InputFile): Generator<Buffer> {
-  if (!isGzip(file.path)) return yield* storedBytes(file.path, 0, file.size);
+/** The content of a file from byte `start`, in chunks, with gzip undone. Truncated gzip throws at its end. */
+export function* readBytes(file: InputFile, start = 0): Generator<Buffer> {
+  if (!isGzip(file.path)) return yield* storedBytes(file.path, start, file.size);
+  let skip = start;
+  for (const chunk of gunzipped(file)) {
+    if (skip < chunk.length) yield chunk.subarray(skip);
+    skip = Math.max(0, skip - chunk.length);
+  }
+}
+
+function* gunzipped(file: InputFile): Generator<Buffer> {
   const gunzip = new Gunzip({ chunkSize: CHUNK_BYTES } as ConstructorParameters<typeof Gunzip>[0]);
   const output: Buffer[] = [];
   let failure: unknown;

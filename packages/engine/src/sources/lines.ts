@@ -8,9 +8,12 @@ export class Malformed {
 /** What to do with a malformed record. */
 export type SkipMalformed = TextOptions['skipMalformed'];
 
+/** Ends the message about a malformed record. */
+export const SKIP_HINT = 'The skipMalformed option skips such records.';
+
 /** Fails with the record's file and line, or counts it if such records are skipped. */
 export function rejectRecord(piece: TextPiece, offset: number, problem: string, skip: SkipMalformed): void {
-  if (!skip) throw errorAt(piece, offset, `${problem} The skipMalformed option skips such records.`);
+  if (!skip) throw errorAt(piece, offset, `${problem} ${SKIP_HINT}`);
   if (skip !== true) skip.add(1);
 }
 

@@ -21,3 +21,34 @@ export interface ReadOptions {
 export interface Parallelism {
   parallelism: number;
 }
+
+/** What a reader needs of the context if it surveys its files on the executors before it reads them. */
+export interface Surveyor extends Parallelism {
+  /** Runs `task` on each item, one item a partition. */
+  run: <S, R>(items: S[], task: (item: S) => R) => Promise<R[]>;
+}
+
+/** A record of a table, by column name. A missing value is `null`. */
+export type Row = Record<string, unknown>;
+
+/** What a reader found out about its files. */
+export interface Schema {
+  columns: { name: string; type: string }[];
+  /** Choices that the reader made and that a person may want to check, as sentences. */
+  notes: string[];
+}
+
+/** A source that can say what it holds. The survey behind `schema` is made once, and shared with `splits`. */
+export interface DescribedSource<S, T, D extends Schema = Schema> extends Source<S, T> {
+  readonly schema: () => Promise<D>;
+}
+
+/** Calls `make` when first asked and keeps its result. A failure is not kept, so that a mended file can be read. */
+export function once<T>(make: () => Promise<T>): () => Promise<T> {
+  let made: Promise<T> | undefined;
+  return () =>
+    (made ??= make().catch((error: unknown) => {
+      made = undefined;
+      throw error;
+    }));
+}

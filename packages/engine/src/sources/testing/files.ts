@@ -1,7 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import type { Source } from '../source.js';
+import type { Source, Surveyor } from '../source.js';
 
 /** A function that writes files into a folder that lives as long as the test file. */
 export function scratchFiles() {
@@ -30,3 +30,6 @@ export function counter() {
   const counted = { value: 0, add: (count: number) => void (counted.value += count) };
   return counted;
 }
+
+/** Runs surveys in this process. */
+export const inProcess: Surveyor = { parallelism: 2, run: async (items, task) => items.map((item) => task(item)) };

@@ -2,15 +2,28 @@ import { STAYS } from './closure/index.js';
 import { Dataset } from './dataset/dataset.js';
 import { requireCount, requireThat } from './dataset/limits.js';
 import { givenPlan, rangePlan, sourcePlan } from './dataset/source-plans.js';
+import { Table } from './dataset/table.js';
 import { Driver } from './driver/driver.js';
 import type { EngineEvent, ExecutorInfo, Metrics } from './driver/events.js';
 import { infoOf } from './driver/executor-pool.js';
 import { settingsOf, type ContextOptions } from './driver/settings.js';
-import type { Paths, Source } from './sources/source.js';
+import { checkOptionNames } from './option-names.js';
+import { binarySource, type BinaryOptions } from './sources/binary.js';
+import { csvSource } from './sources/csv/csv.js';
+import type { CsvOptions } from './sources/csv/options.js';
+import { jsonLinesSource } from './sources/json-lines.js';
+import { libsvmSource, type LibsvmOptions, type LibsvmSchema } from './sources/libsvm/libsvm.js';
+import type { LibsvmRow } from './sources/libsvm/line.js';
+import { parquetSource, type ParquetOptions } from './sources/parquet/parquet.js';
+import type { DescribedSource, Paths, Row, Schema, Source, Surveyor } from './sources/source.js';
+import { sqlSource, type SqlOptions } from './sources/sql.js';
 import { textSource, type TextOptions } from './sources/text.js';
 import { DriverAccumulator, type Accumulator } from './variables/accumulator.js';
 import { DriverBroadcast, type Broadcast } from './variables/broadcast.js';
 import { DriverService, type Service } from './variables/service.js';
+
+const TEXT_OPTIONS = ['partitions', 'encoding', 'skipMalformed', 'maxRecordBytes'];
+const CSV_OPTIONS = [...TEXT_OPTIONS, 'separator', 'decimal', 'header', 'skipLines', 'columns', 'types', 'missing'];
 
 /** A driver and its executors. Datasets and shared variables are made here. */
 export class Context {
@@ -71,7 +84,47 @@ export class Context {
   /** The lines of a file, folder or glob. */
   textFile(paths: Paths, options: number | TextOptions = {}): Dataset<string> {
     const given = typeof options === 'number' ? { partitions: options } : options;
+    checkOptionNames('textFile', given, TEXT_OPTIONS);
     return this.source(textSource(paths, { ...given, parallelism: this.parallelism }));
+  }
+
+  /** The rows of CSV or TSV files, by column name. Whatever the options leave open is decided once for all files. */
+  csv<T = Row>(paths: Paths, options: CsvOptions = {}): Table<T> {
+    checkOptionNames('csv', options, CSV_OPTIONS);
+    return this.table(csvSource(paths, options, this.surveyor));
+  }
+
+  /** The values of JSON Lines files. An integer that a `number` cannot hold becomes a `bigint`. */
+  jsonLines<T = Row>(paths: Paths, options: TextOptions = {}): Table<T> {
+    checkOptionNames('jsonLines', options, TEXT_OPTIONS);
+    return this.table(jsonLinesSource(paths, options, this.surveyor));
+  }
+
+  /** The rows of Parquet files, or of a folder that Spark wrote. Partitions are cut between row groups. */
+  parquet<T = Row>(paths: Paths, options: ParquetOptions = {}): Table<T> {
+    checkOptionNames('parquet', options, ['partitions', 'columns']);
+    return this.table(parquetSource(paths, { ...options, parallelism: this.parallelism }));
+  }
+
+  /** The labels and sparse features of LIBSVM files. Feature indices count from 0, whatever the files count from. */
+  libsvm(paths: Paths, options?: LibsvmOptions & { multilabel?: false }): Table<LibsvmRow, LibsvmSchema>;
+  libsvm(paths: Paths, options: LibsvmOptions & { multilabel: true }): Table<LibsvmRow<number[]>, LibsvmSchema>;
+  libsvm(paths: Paths, options: LibsvmOptions): Table<LibsvmRow<number | number[]>, LibsvmSchema>;
+  libsvm(paths: Paths, options: LibsvmOptions = {}): Table<LibsvmRow<number | number[]>, LibsvmSchema> {
+    checkOptionNames('libsvm', options, [...TEXT_OPTIONS, 'firstIndex', 'features', 'multilabel']);
+    return this.table(libsvmSource(paths, options, this.surveyor));
+  }
+
+  /** Whole files, as pairs of path and content. */
+  binaryFiles(paths: Paths, options: BinaryOptions = {}): Dataset<[string, Uint8Array]> {
+    checkOptionNames('binaryFiles', options, ['partitions', 'maxRecordBytes']);
+    return this.source(binarySource(paths, { ...options, parallelism: this.parallelism }));
+  }
+
+  /** The rows of a DuckDB query, in one partition. It needs the optional package `@duckdb/node-api`. */
+  sql<T = Row>(query: string, options: SqlOptions = {}): Dataset<T> {
+    checkOptionNames('sql', options, ['database', 'parameters']);
+    return this.source(sqlSource(query, options)) as Dataset<T>;
   }
 
   /** Shares a value, as it is now, with every task that uses it. */
@@ -118,5 +171,18 @@ export class Context {
 
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     return `Context (${this.executors().length} executors, ${this.parallelism} slots)`;
+  }
+
+  /** The caller says what the rows are. Files cannot be checked against a type. */
+  private table<T, S, D extends Schema>(source: DescribedSource<S, unknown, D>): Table<T, D> {
+    return new Table(this, sourcePlan(this.driver, source), source.schema);
+  }
+
+  private get surveyor(): Surveyor {
+    return {
+      parallelism: this.parallelism,
+      run: (items, task) =>
+        this.source({ name: 'survey', splits: async () => items, read: (item) => [[task(item)]] }).collect(),
+    };
   }
 }

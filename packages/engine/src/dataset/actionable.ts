@@ -5,12 +5,15 @@ import type { Ordered } from '../keys/compare.js';
 import type { Operator } from '../operators/index.js';
 import type { Pair } from '../operators/narrow.js';
 import { firstPairs, notPromise } from '../operators/summaries.js';
+import { saveCsv, saveJsonLines, saveParquet, type CsvSaveOptions } from '../sinks/save.js';
 import type { Payload } from '../transport/messages.js';
 import type { Broadcast } from '../variables/broadcast.js';
 import { collect, emptyError, iterate, stats, take, type Stats } from './actions.js';
+import type { Dataset } from './dataset.js';
 import { requireCount, requireThat } from './limits.js';
 import type { Node } from './node.js';
 import type { Plan } from './plan.js';
+import type { SaveOptions } from './save-parts.js';
 import { allReduce, treeValues } from './trees.js';
 
 /** Combines two values. It may change and return the first. */
@@ -148,6 +151,21 @@ export abstract class Actionable<T> implements AsyncIterable<T> {
   async foreachPartition(fn: (rows: IterableIterator<T>) => unknown): Promise<void> {
     const payload = this.ship(fn, 'foreachPartition');
     await this.run('foreachPartition', { kind: 'mapPartitions', fn: payload, indexed: false, discard: true });
+  }
+
+  /** Writes a folder of CSV files from objects or arrays. Text that a spreadsheet would run as a formula stays text. */
+  saveAsCsv(this: Dataset<T>, folder: string, options: CsvSaveOptions = {}): Promise<void> {
+    return saveCsv(this, folder, options);
+  }
+
+  /** Writes a folder of JSON Lines files. */
+  saveAsJsonLines(this: Dataset<T>, folder: string, options: SaveOptions = {}): Promise<void> {
+    return saveJsonLines(this, folder, options);
+  }
+
+  /** Writes a folder of Parquet files from objects. One pass finds the columns' types, and a second writes. */
+  saveAsParquet(this: Dataset<T>, folder: string, options: SaveOptions = {}): Promise<void> {
+    return saveParquet(this, folder, options);
   }
 
   /** Captures a user's function as it is now. */

@@ -26,6 +26,11 @@ function mustReplace(target: string, overwrite: boolean): boolean {
   throw new ShoalError('OUTPUT_EXISTS', `${target} holds ${stranger}, which no save wrote, so it is not overwritten.`);
 }
 
+/** Fails now if the save would, so that no pass over the rows is wasted. */
+export function refuseToReplace(folder: string, { overwrite = false }: SaveOptions): void {
+  mustReplace(resolve(folder), overwrite);
+}
+
 function makeStaging(target: string): string {
   try {
     fs.mkdirSync(dirname(target), { recursive: true });

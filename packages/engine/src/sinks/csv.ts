@@ -36,6 +36,15 @@ function textOf(value: unknown): string {
   return types.isDate(value) ? (value.toJSON() ?? '') : toJson(value);
 }
 
+/** The keys of the rows that are objects, in the order in which they first occur. */
+export function keysOfAll(rows: Iterable<unknown>): Set<string> {
+  const keys = new Set<string>();
+  for (const row of rows) {
+    if (typeof row === 'object' && row !== null && !isList(row)) for (const key of Object.keys(row)) keys.add(key);
+  }
+  return keys;
+}
+
 /** Writes one partition as CSV. Rows are objects, or arrays in the order of `columns`. */
 export function writeCsv(
   rows: Iterable<unknown>,

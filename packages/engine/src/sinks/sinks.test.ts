@@ -22,7 +22,7 @@ describe('CSV', () => {
   });
 
   test('is read back as it was', async () => {
-    const text = fc.string({ unit: fc.constantFrom(...'ab ",;\n\r\té'), minLength: 1 });
+    const text = fc.string({ unit: fc.constantFrom(...Array.from('ab ",;\n\r\té')), minLength: 1 });
     const row = fc.record({ a: fc.option(text), b: fc.option(fc.double({ noNaN: true }).map((x) => x + 0)) });
     const property = fc.asyncProperty(fc.array(row), async (rows) => {
       writeCsv(rows, write(''), ['a', 'b'], true, { escapeFormulas: false });

@@ -13,7 +13,7 @@ const seed = Number(process.env.FUZZ_SEED ?? 1);
 const write = scratchFiles();
 
 const PIECES = [
-  ...'"",,;\t\n\n\r :#.-+e019[]{}\\|\0é😀\ufeff',
+  ...Array.from('"",,;\t\n\n\r :#.-+e019[]{}\\|\0é😀\ufeff'),
   'NA',
   'qid:',
   'sep=',

@@ -1,0 +1,24 @@
+import { requireThat } from './dataset/limits.js';
+import { ShoalError } from './errors.js';
+
+/** How many characters must be added, removed or changed to turn one word into the other. */
+function distance(a: string, b: string): number {
+  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
+  for (let i = 0; i < a.length; i++) {
+    const next = [i + 1];
+    for (let j = 0; j < b.length; j++) next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + Number(a[i] !== b[j])));
+    row = next;
+  }
+  return row[b.length];
+}
+
+/** Refuses an option that `owner` does not have, and suggests the one that may have been meant. */
+export function checkOptionNames(owner: string, options: object, known: readonly string[]): void {
+  requireThat(typeof options === 'object' && options !== null, `The options of ${owner}`, 'an object', options);
+  const wrong = Object.keys(options).find((name) => !known.includes(name));
+  if (wrong === undefined) return;
+  const away = (name: string): number => distance(wrong.toLowerCase(), name.toLowerCase());
+  const near = known.filter((name) => away(name) <= 2 || name.startsWith(wrong)).sort((a, b) => away(a) - away(b));
+  const advice = near.length > 0 ? `Did you mean '${near[0]}'?` : `It has ${known.join(', ')}.`;
+  throw new ShoalError('INVALID_ARGUMENT', `${owner} has no option '${wrong}'. ${advice}`);
+}

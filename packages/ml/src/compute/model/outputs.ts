@@ -1,4 +1,5 @@
 import * as tf from '@tensorflow/tfjs-core';
+import type { LayersModel } from '@tensorflow/tfjs-layers';
 
 /** An output of a model, and how it came about. */
 export interface Output {
@@ -49,4 +50,22 @@ export function traceOutputs(forward: () => tf.Tensor[]): Output[] {
     Reflect.deleteProperty(engine, 'runKernel');
     tf.dispose(kept);
   }
+}
+
+/** For each output, the function that makes it probabilities, if any. It runs one row of zeros on the current back end. */
+export function endsIn(model: LayersModel): Output['squash'][] {
+  // A size that the model leaves open must be large enough for whatever pools it.
+  const zeros = (): tf.Tensor[] =>
+    model.inputs.map(({ shape, dtype }) =>
+      tf.zeros(
+        shape.map((size, axis) => size ?? (axis === 0 ? 1 : 32)),
+        dtype,
+      ),
+    );
+  let squashes: Output['squash'][] = [];
+  tf.tidy(() => {
+    squashes = traceOutputs(() => [model.call(zeros(), { training: false })].flat()).map(({ squash }) => squash);
+  });
+  if (model.stateful) model.resetStates();
+  return squashes;
 }

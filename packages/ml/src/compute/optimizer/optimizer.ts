@@ -16,6 +16,8 @@ const DEFAULTS = {
   adamw: { ...COMMON, learningRate: 0.001, weightDecay: 0.01 },
 };
 
+const OTHER_SETTINGS = ['name', 'schedule', 'decayNorm', 'clipNorm', 'clipValue', 'multipliers', 'convention'];
+
 const STATE_ARRAYS = { plain: 0, momentum: 1, nesterov: 1, scaled: 1, scaledMomentum: 2, adadelta: 2, adam: 2 };
 
 type Settings = OptimizerOptions & typeof COMMON & Required<Pick<OptimizerOptions, 'learningRate'>>;
@@ -38,6 +40,9 @@ function settingsOf(options: OptimizerOptions): Settings {
     refuse(`There is no optimizer '${options.name}'. Choose from: ${Object.keys(DEFAULTS).join(', ')}.`);
   }
   const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+  const known = [...Object.keys(DEFAULTS.sgd), ...OTHER_SETTINGS];
+  const unknown = Object.keys(given).find((key) => !known.includes(key));
+  if (unknown) refuse(`An optimizer has no setting '${unknown}'. Its settings are: ${known.join(', ')}.`);
   const settings: Settings = { name: options.name, ...DEFAULTS[options.name], ...given };
   for (const key of ['momentum', 'rho', 'beta1', 'beta2'] as const) {
     if (!(settings[key] >= 0 && settings[key] < 1))
@@ -46,7 +51,24 @@ function settingsOf(options: OptimizerOptions): Settings {
   for (const key of ['epsilon', 'weightDecay', 'clipNorm', 'clipValue'] as const) {
     if (!((settings[key] ?? 0) >= 0)) refuse(`${key} must be at least 0, but is ${settings[key]}.`);
   }
+  if (!['l1', 'l2'].includes(settings.decayNorm ?? 'l2')) refuse("decayNorm must be 'l1' or 'l2'.");
+  if (!['pytorch', 'caffe'].includes(settings.convention ?? 'caffe'))
+    refuse("convention must be 'pytorch' or 'caffe'.");
   return settings;
+}
+
+function rateAt({ learningRate, schedule }: Settings, step: number): number {
+  const base = typeof learningRate === 'function' ? learningRate(step) : learningRate;
+  const rate = schedule ? base * factorAt(schedule, step) : base;
+  if (!(Number.isFinite(rate) && rate >= 0)) {
+    refuse(`The learning rate must be a number of at least 0, but at step ${step} it is ${rate}.`);
+  }
+  return rate;
+}
+
+/** Refuses an unknown optimizer, an unknown setting or a value out of range. */
+export function checkOptimizer(options: OptimizerOptions): void {
+  rateAt(settingsOf(options), 0);
 }
 
 function rangesOf(layout: readonly WeightEntry[], multipliers: Settings['multipliers'] = {}): Range[] {
@@ -110,13 +132,13 @@ export class Optimizer {
   ) {
     this.settings = settingsOf(options);
     this.ranges = rangesOf(layout, options.multipliers);
-    const { rule } = coefficientsAt(this.settings, this.rateAt(0), 0);
+    const { rule } = coefficientsAt(this.settings, rateAt(this.settings, 0), 0);
     this.state = new Float32Array(STATE_ARRAYS[rule] * sizeOf(layout));
   }
 
   apply(weights: Float32Array, gradients: Float32Array, step: number): void {
     const { name, weightDecay, decayNorm, clipNorm, clipValue = Infinity } = this.settings;
-    const rate = this.rateAt(step);
+    const rate = rateAt(this.settings, step);
     const scale =
       clipNorm === undefined ? 1 : Math.min(1, clipNorm / (Math.sqrt(this.kernels.sumOfSquares(gradients)) + 1e-6));
     const updates = this.ranges.map(({ offset, size, rateFactor, decayFactor }): Update => {
@@ -129,15 +151,5 @@ export class Optimizer {
       return { rule, offset, size, scale, limit: clipValue, l2, l1, shrink, rate: used, gain, momentum, rho, epsilon };
     });
     this.kernels.apply(updates, { weights, gradients, state: this.state });
-  }
-
-  private rateAt(step: number): number {
-    const { learningRate, schedule } = this.settings;
-    const base = typeof learningRate === 'function' ? learningRate(step) : learningRate;
-    const rate = schedule ? base * factorAt(schedule, step) : base;
-    if (!(Number.isFinite(rate) && rate >= 0)) {
-      refuse(`The learning rate must be a number of at least 0, but at step ${step} it is ${rate}.`);
-    }
-    return rate;
   }
 }

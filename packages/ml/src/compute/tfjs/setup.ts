@@ -1,6 +1,6 @@
 // The order matters: the layers package registers the stock gradients, some of which are then replaced.
 import * as tf from '@tensorflow/tfjs-core';
-import '@tensorflow/tfjs-layers';
+import { layers } from '@tensorflow/tfjs-layers';
 import '@tensorflow/tfjs-backend-cpu';
 import '../../layers/local-response-normalization.js';
 import { registerChainedOps } from './chained-ops.js';
@@ -13,3 +13,12 @@ registerConvolutionGradients();
 
 // The pure JavaScript back end serves until another is chosen. On first use it would advertise tfjs-node.
 Object.assign(tf.findBackend('cpu'), { firstUse: false });
+
+// A tensor is only a reference to memory that a back end holds, so a function that captures one cannot take it along.
+const stays: [object, string][] = [
+  [tf.Tensor.prototype, 'a tensor, which lives in one thread. Capture its values (dataSync()) and rebuild it inside'],
+  [layers.Layer.prototype, 'a layer or model, which lives in one thread. Capture a function that builds it'],
+];
+for (const [prototype, value] of stays) {
+  Object.defineProperty(prototype, Symbol.for('shoal.stays'), { value, configurable: true });
+}

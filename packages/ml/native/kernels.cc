@@ -1,0 +1,43 @@
+// Compiled once for each instruction set, with KERNEL_SET naming it. All but that one name stays inside this unit.
+#include "kernels/batch-norm.h"
+#include "kernels/gemm.h"
+#include "kernels/map.h"
+#include "kernels/reduce.h"
+#include "kernels/rows.h"
+#include "kernels/softmax.h"
+#include "kernels/update.h"
+#include "kernels/window.h"
+#include "kernels/winograd.h"
+
+namespace shoal {
+namespace {
+
+constexpr Kernel kKernels[] = {
+    {"batchNorm", batchNorm},
+    {"batchNormGrad", batchNormGrad},
+    {"copy", copy},
+    {"crossEntropy", crossEntropy},
+    {"depthwise", depthwise},
+    {"fill", fill},
+    {"gemm", gemm},
+    {"loadRows", loadRows},
+    {"map", map},
+    {"mixRows", mixRows},
+    {"moments", moments},
+    {"noise", noise},
+    {"pool", pool},
+    {"poolGrad", poolGrad},
+    {"reduce", reduce},
+    {"softmax", softmax},
+    {"sumOfSquares", sumOfSquares},
+    {"update", update},
+    {"winograd", winograd},
+};
+
+}  // namespace
+
+#define QUOTE(name) #name
+#define NAME_OF(name) QUOTE(name)
+const KernelSet KERNEL_SET = {NAME_OF(KERNEL_SET), kKernels, sizeof kKernels / sizeof(Kernel), kFunctionNames, kFunctionCount};
+
+}  // namespace shoal

@@ -1,0 +1,198 @@
+// The one matrix product. With i over the row axes, k over the depth axes and j over the columns,
+//
+//   c[i + j] = finish(sum over k of a[i + k] * b[k + j])
+//
+// where each of i, k and j stands for the offset that its strides give in that array. Rows and depth may have several
+// axes, so a convolution and both of its gradients are this product on the image itself, with no im2col copy.
+#pragma once
+#include "functions.h"
+
+namespace shoal {
+namespace {
+
+// A block of `a` (rows × depth) stays in the second-level cache while the panels of `b` pass over it.
+constexpr Size kBlockRows = 256, kBlockDepth = 256;
+constexpr int kPanelVectors = kLanes == 4 ? 2 : 3;
+constexpr Size kPanelWidth = kPanelVectors * kLanes;
+
+// As many rows as the registers can hold sums for, and no more than 8, each of which needs an address register.
+constexpr int tileRows(int vectors) { return kLanes == 16 || vectors == 1 ? 8 : vectors == 2 && kLanes == 8 ? 6 : 4; }
+
+// A block of rows times a panel of at most kPanelWidth columns.
+struct Panel {
+  const float* a;
+  const int32_t *rowsA, *rowsC, *depthA;
+  Size rows, depth, columns;
+  // Whole vectors can be read from each of its rows.
+  const float* b;
+  Size strideB;
+  float* c;
+  // c = gate(relu(sum + bias + addend)). Each may be absent; `addend` and `gate` are laid out as c.
+  const float *bias, *addend, *gate;
+  bool relu;
+};
+
+template <int Vectors>
+void multiplyPanel(const Panel& panel) {
+  constexpr int Rows = tileRows(Vectors);
+  const Lanes tail(panel.columns - (Vectors - 1) * kLanes);
+  const auto read = [&](const float* from, int v) { return v + 1 < Vectors ? load(from + v * kLanes) : tail.load(from + v * kLanes); };
+
+  for (Size first = 0; first < panel.rows; first += Rows) {
+    // The table goes on past the last row, repeating it, so a short tile takes the same path.
+    const float* a[Rows];
+    Vec sums[Rows][Vectors];
+    UNROLL for (int i = 0; i < Rows; i++) a[i] = panel.a + panel.rowsA[first + i];
+    UNROLL for (int v = 0; v < Vectors; v++) {
+      const Vec bias = panel.bias ? read(panel.bias, v) : Vec{};
+      UNROLL for (int i = 0; i < Rows; i++) sums[i][v] = bias;
+    }
+
+    const float* b = panel.b;
+    const Size strideB = panel.strideB;
+    for (const int32_t *k = panel.depthA, *end = k + panel.depth; k != end; k++, b += strideB) {
+      const Size offset = *k;
+      Vec row[Vectors];
+      UNROLL for (int v = 0; v < Vectors; v++) row[v] = load(b + v * kLanes);
+      UNROLL for (int i = 0; i < Rows; i++) {
+        const Vec value = splat(a[i][offset]);
+        UNROLL for (int v = 0; v < Vectors; v++) sums[i][v] += value * row[v];
+      }
+    }
+
+    const int32_t* rowsC = panel.rowsC + first;
+    const auto each = [&](auto body) __attribute__((always_inline)) {
+      UNROLL for (int i = 0; i < Rows; i++) {
+        const Size at = rowsC[i];
+        UNROLL for (int v = 0; v < Vectors; v++) body(sums[i][v], at, v);
+      }
+    };
+    if (const float* addend = panel.addend) each([&](Vec& sum, Size at, int v) { sum += read(addend + at, v); });
+    if (panel.relu) each([](Vec& sum, Size, int) { sum = relu(sum); });
+    if (const float* by = panel.gate) each([&](Vec& sum, Size at, int v) { sum = gate(sum, read(by + at, v)); });
+    float* c = panel.c;
+    each([&](Vec& sum, Size at, int v) {
+      v + 1 < Vectors ? store(c + at + v * kLanes, sum) : tail.store(c + at + v * kLanes, sum);
+    });
+  }
+}
+
+// Lists the offsets of successive positions of some axes, in two of the arrays.
+class OffsetTables {
+ public:
+  OffsetTables(const Axes& axes, int first, int second) : cursor_{axes, axes.rank - 1}, operands_{first, second} {}
+
+  // Each table needs room for a vector more than `count`.
+  void next(Size count, int32_t* first, int32_t* second) {
+    const Axes& axes = cursor_.axes;
+    const int last = axes.rank - 1;
+    int32_t* const tables[] = {first, second};
+    for (Size done = 0; done < count;) {
+      const Size run = least(count - done, axes.count[last] - inner_);
+      UNROLL for (int t = 0; t < 2; t++) {
+        const Size step = axes.stride[operands_[t]][last];
+        Bits offsets = Bits(laneNumbers()) * uint32_t(step) + uint32_t(cursor_.offset[operands_[t]] + inner_ * step);
+        for (Size at = 0; at < run; at += kLanes, offsets += uint32_t(step * kLanes)) {
+          __builtin_memcpy(tables[t] + done + at, &offsets, sizeof offsets);
+        }
+      }
+      done += run;
+      inner_ += run;
+      if (inner_ == axes.count[last]) {
+        inner_ = 0;
+        cursor_.advance();
+      }
+    }
+  }
+
+ private:
+  Cursor cursor_;
+  int operands_[2];
+  Size inner_ = 0;
+};
+
+// Copies a panel of b into rows of `width` values, a whole number of vectors.
+void packPanel(const float* b, const int32_t* depthB, Size depth, Size columns, Size step, float* packed, Size width) {
+  if (step == 1) {
+    for (Size k = 0; k < depth; k++) {
+      forVectors(columns, [&](Size j, Lanes lanes) { store(packed + k * width + j, lanes.load(b + depthB[k] + j)); });
+    }
+    return;
+  }
+  for (Size k = 0, run; k < depth; k += run) {
+    for (run = 1; run < kLanes && k + run < depth && depthB[k + run] == depthB[k] + run;) run++;
+    for (Size j = 0; j < columns; j += kLanes) {
+      transposeBlock(b + depthB[k] + j * step, step, columns - j, run, packed + k * width + j, width, kLanes);
+    }
+  }
+}
+
+// The size of the blocks when `total` is cut into equal ones of at most `limit`, in multiples of `unit`.
+INLINE Size evenBlock(Size total, Size limit, Size unit) { return roundUp(divideUp(total, divideUp(total, limit)), unit); }
+
+void gemm(Arguments& args) {
+  enum { A, B, C };
+  const Axes loops[] = {args.axes(3), args.axes(3), args.axes(3), args.axes(3)};
+  const auto& [batch, rows, depth, columns] = loops;
+  for (int axis = 0; axis < Axes::kMaxRank; axis++) {
+    if (rows.stride[B][axis] || depth.stride[C][axis] || columns.stride[A][axis]) fail("a stride must be 0");
+  }
+  if (columns.rank != 1 || columns.stride[C][0] != 1) fail("the columns of the result must be contiguous");
+  const float* a = args.strided(loops, 4, A);
+  const float* b = args.strided(loops, 4, B);
+  float* c = args.strided(loops, 4, C);
+  const float* addend = args.strided(loops, 4, C, true);
+  const float* gate = args.strided(loops, 4, C, true);
+  const float* bias = args.optionalFloats(columns.total);
+  const bool relu = args.flag();
+
+  float* packed = args.scratch.floats(kBlockDepth * kPanelWidth);
+  int32_t rowsA[kBlockRows + 2 * kLanes], rowsC[kBlockRows + 2 * kLanes];
+  int32_t depthA[kBlockDepth + kLanes], depthB[kBlockDepth + kLanes];
+  const Size stepB = columns.stride[B][0], vectors = divideUp(columns.total, kLanes);
+  const Size panels = divideUp(vectors, kPanelVectors);
+  const Size blockRows = evenBlock(rows.total, kBlockRows, 8), blockDepth = evenBlock(depth.total, kBlockDepth, kLanes);
+  // Short rows of whole vectors lie as well as packed ones.
+  const bool inPlace = stepB == 1 && depth.rank == 1 && columns.total % kLanes == 0 && depth.stride[B][0] <= 96;
+  const bool packedOnce = panels == 1 && depth.total <= blockDepth && batch.total == 1;
+
+  Panel panel{};
+  panel.rowsA = rowsA, panel.rowsC = rowsC, panel.depthA = depthA;
+  OffsetTables rowTables(rows, A, C), depthTables(depth, A, B);
+  for (Size row = 0; row < rows.total; row += blockRows) {
+    panel.rows = least(blockRows, rows.total - row);
+    rowTables.next(panel.rows, rowsA, rowsC);
+    for (Size i = panel.rows; i < panel.rows + 8; i++) rowsA[i] = rowsA[i - 1], rowsC[i] = rowsC[i - 1];
+
+    for (Size k = 0; k < depth.total; k += blockDepth) {
+      panel.depth = least(blockDepth, depth.total - k);
+      depthTables.next(panel.depth, depthA, depthB);
+      const bool opens = k == 0, closes = k + blockDepth >= depth.total;
+      panel.relu = closes && relu;
+
+      Cursor matrix{batch, batch.rank};
+      do {
+        panel.a = a + matrix.offset[A];
+        for (Size p = 0, column = 0; p < panels; p++) {
+          const Size count = vectors / panels + (p < vectors % panels), at = matrix.offset[C] + column;
+          const float* source = b + matrix.offset[B] + column * stepB;
+          panel.columns = least(count * kLanes, columns.total - column);
+          panel.b = inPlace ? source + depthB[0] : packed;
+          panel.strideB = inPlace ? depth.stride[B][0] : count * kLanes;
+          if (!inPlace && !(packedOnce && row > 0)) {
+            packPanel(source, depthB, panel.depth, panel.columns, stepB, packed, panel.strideB);
+          }
+          panel.c = c + at;
+          panel.bias = opens && bias ? bias + column : nullptr;
+          panel.addend = !opens ? c + at : addend ? addend + at : nullptr;
+          panel.gate = closes && gate ? gate + at : nullptr;
+          (count == 1 ? multiplyPanel<1> : count == 2 ? multiplyPanel<2> : multiplyPanel<kPanelVectors>)(panel);
+          column += panel.columns;
+        }
+      } while (matrix.advance());
+    }
+  }
+}
+
+}  // namespace
+}  // namespace shoal

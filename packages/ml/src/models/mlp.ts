@@ -1,0 +1,22 @@
+import { tf } from '../compute/index.js';
+import type { ModelShape } from './shapes.js';
+
+/** The sizes of a multilayer perceptron. With no `classes`, it predicts one number. */
+export interface MlpShape extends Pick<ModelShape, 'shape'>, Partial<Pick<ModelShape, 'classes'>> {
+  /** The units of each hidden layer. The default is `[256, 128]`. */
+  hidden?: readonly number[];
+}
+
+/** A multilayer perceptron with ReLU, for features of any shape. */
+export function mlp({ shape, classes, hidden = [256, 128] }: MlpShape): tf.LayersModel {
+  const inputShape = [...shape];
+  const model = tf.sequential({ name: 'mlp' });
+  if (shape.length > 1) model.add(tf.layers.flatten({ name: 'flatten', inputShape }));
+  const dense = (name: string, units: number, activation: 'relu' | 'softmax' | 'linear'): void => {
+    const first = model.layers.length === 0 && { inputShape };
+    model.add(tf.layers.dense({ name, units, activation, kernelInitializer: 'glorotUniform', ...first }));
+  };
+  hidden.forEach((units, i) => dense(`hidden${i + 1}`, units, 'relu'));
+  dense('output', classes ?? 1, classes === undefined ? 'linear' : 'softmax');
+  return model;
+}

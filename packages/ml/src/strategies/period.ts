@@ -1,0 +1,73 @@
+import { either, oneOf, rules, type Rule } from '../training/check-options.js';
+import type { TrainingJob } from '../training/strategy.js';
+import { totalSteps } from './start-workers.js';
+import { figuresOf, type Report } from './worker.js';
+
+/** How long workers train between syncs: steps, epochs, a time, or what suits the measured costs. */
+export type Period = number | 'epoch' | { epochs: number } | { seconds: number } | 'auto';
+
+const isUnit = (value: unknown): boolean => {
+  const entries = Object.entries(value ?? {});
+  return entries.length === 1 && ['epochs', 'seconds'].includes(entries[0][0]) && rules.positive[1](entries[0][1]);
+};
+
+/** What a `Period` may be. */
+export const periodRule: Rule = either(rules.positiveCount, oneOf('epoch', 'auto'), [
+  '{ epochs } or { seconds }',
+  isUnit,
+]);
+
+/** The steps of the first round of `auto`, before anything is measured. */
+const FIRST_STEPS = 10;
+/** `auto` leaves room for at least this many rounds. */
+const MIN_ROUNDS = 10;
+/** The period at which averaging late doubles the steps that a model needs. The period benchmark measures it. */
+const DOUBLING_PERIOD = 600;
+
+/**
+ * The period that reaches a given accuracy soonest. A run takes N(τ) steps of C + S/τ seconds each, and N grows about as
+ * 1 + τ/D, so the product is least at τ = √(D × S/C).
+ */
+export function bestPeriod(stepSeconds: number, syncSeconds: number): number {
+  return Math.max(1, Math.round(Math.sqrt((DOUBLING_PERIOD * syncSeconds) / stepSeconds)));
+}
+
+const median = (values: number[]): number => values.toSorted((a, b) => a - b)[(values.length - 1) >> 1];
+
+/** Turns a period into the length of each round. */
+export class Pacer {
+  /** The last few measurements, so that one slow round does not move the period. */
+  private recent: { step: number; sync: number }[] = [];
+  private startMs = 0;
+
+  constructor(
+    private readonly period: Period,
+    private readonly job: TrainingJob,
+  ) {}
+
+  /** The length of the round that starts now. */
+  next(): { steps: number; seconds?: number } {
+    const { period, recent } = this;
+    const { stepsPerEpoch } = this.job.data.plan;
+    this.startMs = performance.now();
+    if (typeof period === 'number') return { steps: period };
+    if (period === 'epoch') return { steps: stepsPerEpoch };
+    if (period !== 'auto') {
+      if ('seconds' in period) return { steps: Infinity, seconds: period.seconds };
+      return { steps: Math.max(1, Math.round(period.epochs * stepsPerEpoch)) };
+    }
+    const steps =
+      recent.length === 0
+        ? FIRST_STEPS
+        : bestPeriod(median(recent.map(({ step }) => step)), median(recent.map(({ sync }) => sync)));
+    return { steps: Math.min(steps, Math.ceil(totalSteps(this.job) / MIN_ROUNDS)) };
+  }
+
+  /** Measures the round that `next` began, which has just synced. */
+  synced(reports: readonly Report[]): void {
+    const { computeSeconds } = figuresOf(reports);
+    const sync = Math.max(0, (performance.now() - this.startMs) / 1000 - computeSeconds);
+    const step = figuresOf(reports.map((report) => ({ ...report, seconds: report.stepSeconds }))).computeSeconds;
+    this.recent = [...this.recent.slice(-4), { step, sync }];
+  }
+}

@@ -1,0 +1,116 @@
+import { ShoalError, type Dataset } from 'shoal';
+import type { ModelFamily } from '../model/architecture.js';
+import { networkRules, type NetworkOptions } from '../model/network.js';
+import { checkOptions, either, having, oneOf, rules } from './check-options.js';
+import type { RoundRecord, RunInfo } from './history.js';
+import type { Examples } from './rows/pack.js';
+import type { Strategy } from './strategy.js';
+
+/** Where checkpoints go, and whether to go on from one. */
+export interface CheckpointOptions {
+  folder: string;
+  /** Go on from the folder's checkpoint, or start afresh if it has none. Without this, an existing one is an error. */
+  resume?: boolean;
+  /**
+   * Rounds between checkpoints. By default they are as frequent as a twentieth of the run's time allows. With
+   * `interruption`, the folder is left alone unless `signal` ends the run.
+   */
+  every?: number | 'interruption';
+}
+
+/** What `train` does. Only `model` is needed. */
+export interface TrainOptions extends Omit<NetworkOptions, 'model'> {
+  /** A function that builds a TensorFlow.js layers model, or a model of another family. */
+  model: NetworkOptions['model'] | ModelFamily;
+  /** How the workers cooperate. For a network, the default is `periodicAveraging()`. */
+  strategy?: Strategy;
+  /** Logical workers, on which the result depends. The default is one for each slot. */
+  workers?: number;
+  /** Examples in each step of each worker. The default is 32. */
+  batchSize?: number;
+  /** Decides the first weights, the order of the rows and dropout. The default is 1. */
+  seed?: number;
+
+  /** Passes over the data. The default is 5, or as many as give a small dataset about a thousand steps. */
+  epochs?: number;
+  /** Stop after the round in which this much time has gone into rounds. */
+  maxSeconds?: number;
+  /** Stop when each of these metrics is as good as this, such as `{ accuracy: 0.9 }`. */
+  target?: Record<string, number>;
+  /** Stop after this many validations in a row that do not better `monitor`, and keep the best model. */
+  patience?: number;
+  /** The metric that `patience` watches. The default is `loss`. */
+  monitor?: string;
+  /** Examples to score the model on while it trains. */
+  validation?: Dataset<Examples>;
+  /** Rounds between validations, or the default, `epoch`. */
+  validateEvery?: number | 'epoch';
+  checkpoint?: CheckpointOptions;
+  /** Ends the run after its current round, with a checkpoint and a `TrainingError`. */
+  signal?: AbortSignal;
+
+  /** Shuffle rows across the workers, and anew within each for each epoch. The default is true. */
+  shuffle?: boolean;
+  /** When rows are dealt to the workers. `ifNeeded` is when partitions and workers differ in number. */
+  repartition?: 'always' | 'ifNeeded' | 'never';
+  /** `balanced`, the default, gives the workers the same number of rows to within one. */
+  repartitionMethod?: 'balanced' | 'random';
+  /** Where workers keep their rows. The default is `disk` only for data that the executors' memory cannot hold. */
+  storage?: 'memory' | 'disk';
+  /** Batches to read from disk ahead of their step. The default is 2. */
+  prefetch?: number;
+
+  /** Called once the data is checked, before the first round. */
+  onStart?: (run: RunInfo) => void;
+  /** Called after each round, its validation and its checkpoint. The next round waits for it. */
+  onRound?: (round: RoundRecord) => unknown;
+}
+
+const isTarget = (value: unknown): boolean =>
+  rules.object[1](value) && Object.keys(value!).length > 0 && Object.values(value!).every(Number.isFinite);
+
+/** Refuses options that are misspelt, out of range or at odds with each other. */
+export function checkTrainOptions(options: TrainOptions): void {
+  const known = {
+    ...networkRules,
+    model: either(networkRules.model, having('architectureFor', 'a model family')),
+    strategy: having('rounds', 'a strategy, such as periodicAveraging()'),
+    workers: rules.positiveCount,
+    batchSize: rules.positiveCount,
+    seed: rules.integer,
+    epochs: rules.positive,
+    maxSeconds: rules.positive,
+    target: ['metrics with their values, such as { accuracy: 0.9 }', isTarget],
+    patience: rules.positiveCount,
+    monitor: rules.text,
+    validation: having('mapPartitions', 'a dataset'),
+    validateEvery: either(rules.positiveCount, oneOf('epoch')),
+    checkpoint: rules.object,
+    signal: having('throwIfAborted', 'an AbortSignal'),
+    shuffle: rules.boolean,
+    repartition: oneOf('always', 'ifNeeded', 'never'),
+    repartitionMethod: oneOf('balanced', 'random'),
+    storage: oneOf('memory', 'disk'),
+    prefetch: rules.count,
+    onStart: rules.function,
+    onRound: rules.function,
+  } as const;
+  checkOptions('train', options, known, 'model');
+  if (options.checkpoint) {
+    const every = either(rules.positiveCount, oneOf('interruption'));
+    checkOptions('checkpoint', options.checkpoint, { folder: rules.text, resume: rules.boolean, every }, 'folder');
+  }
+  for (const name of ['patience', 'validateEvery'] as const) {
+    if (options[name] !== undefined && !options.validation) {
+      throw new ShoalError('INVALID_ARGUMENT', `train: ${name} needs validation data.`);
+    }
+  }
+}
+
+/** The epochs of a run. With another rule for stopping, the default only guards against a run that never ends. */
+export function epochsOf(options: TrainOptions, stepsPerEpoch: number): number {
+  if (options.epochs !== undefined) return options.epochs;
+  if (options.maxSeconds !== undefined) return Infinity;
+  const usual = Math.max(5, Math.ceil(1000 / stepsPerEpoch));
+  return options.target || options.patience ? 20 * usual : usual;
+}

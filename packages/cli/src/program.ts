@@ -1,7 +1,9 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import { runCommand } from './commands/run.js';
+import { trainCommand } from './commands/train.js';
 
-const COMMANDS: (() => Command)[] = [];
+const COMMANDS = [runCommand, trainCommand];
 
 /** The `shoal` command. It throws where Commander would exit, so that exit codes are decided in one place. */
 export function createProgram(): Command {

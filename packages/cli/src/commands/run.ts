@@ -1,0 +1,24 @@
+import { resolve } from 'node:path';
+import { Command } from 'commander';
+import { Context } from 'shoal';
+import { addClusterFlags, contextOptionsOf, type ClusterFlags } from '../context.js';
+import { EXIT } from '../failure.js';
+import { withExample } from '../help.js';
+import { importScript } from '../import-script.js';
+
+/** `shoal run`. Flags that it does not know belong to the script, as does all that follows `--`. */
+export function runCommand(): Command {
+  const command = new Command('run')
+    .description('run a .ts or .js program, with no build step')
+    .argument('<script>', 'the program; its Context.start() takes its defaults from the cluster flags')
+    .argument('[args...]', 'arguments for the program; put them after -- if they look like our flags')
+    .allowUnknownOption();
+  addClusterFlags(command).action(async (script: string, args: string[], flags: ClusterFlags) => {
+    Context.defaults = contextOptionsOf(flags);
+    process.argv = [process.argv[0], resolve(script), ...args.filter((_, i) => i !== args.indexOf('--'))];
+    // A script that listens for Ctrl-C decides for itself what it means.
+    process.on('SIGINT', () => process.listenerCount('SIGINT') === 1 && process.exit(EXIT.interrupted));
+    await importScript(script);
+  });
+  return withExample(command, 'shoal run word-count.ts alice.txt --executors 2');
+}

@@ -1,0 +1,22 @@
+import { Command } from 'commander';
+import { addClusterFlags, withInterruptibleContext } from '../context.js';
+import { withExample } from '../help.js';
+import { addTrainFlags, type TrainFlags } from '../train/flags.js';
+
+/** `shoal train`. */
+export function trainCommand(): Command {
+  const command = new Command('train')
+    .description('train a model')
+    .argument('<data>', 'a file, folder or glob, in any format that Shoal reads');
+  addClusterFlags(addTrainFlags(command)).action((path: string, flags: TrainFlags) =>
+    withInterruptibleContext(flags, async (sc, interrupted) => {
+      const { runTraining } = await import('../train/job.js');
+      await runTraining(sc, path, flags, interrupted);
+    }),
+  );
+  return withExample(
+    command,
+    'shoal train fashion-mnist --model lenet --executors 2 --epochs 4 --out out/lenet',
+    'shoal train penguins.csv --label species --model mlp',
+  );
+}

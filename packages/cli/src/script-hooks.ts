@@ -1,0 +1,12 @@
+// Module hooks for users' scripts, which need no project around them. They run on Node's loader thread.
+import type { ResolveHook } from 'node:module';
+
+const OWN_PACKAGE = /^shoal(\/|$)/;
+const USER_TYPESCRIPT = /^file:(?!.*\/node_modules\/).*\.ts$/;
+
+/** Gives `shoal` as the copy that is running, and treats TypeScript as ES modules, so that top-level `await` works. */
+export const resolve: ResolveHook = async (specifier, context, next) => {
+  const parentURL = OWN_PACKAGE.test(specifier) ? import.meta.url : context.parentURL;
+  const resolved = await next(specifier, { ...context, parentURL });
+  return USER_TYPESCRIPT.test(resolved.url) ? { ...resolved, format: 'module' } : resolved;
+};

@@ -1,0 +1,117 @@
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import type { BackendName, DynamicOptions, HogwildOptions, OptimizerOptions, Period, TrainOptions } from 'shoal/ml';
+import type { ClusterFlags } from '../context.js';
+import {
+  fraction,
+  integer,
+  nonNegativeNumber,
+  orWords,
+  positiveInteger,
+  positiveNumber,
+  wholeNumber,
+} from '../flags.js';
+
+/** Flags that `train` takes under the same name. */
+export const PASSED_ON = [
+  ...['workers', 'epochs', 'batchSize', 'seed', 'maxSeconds', 'target', 'patience', 'monitor', 'validateEvery'],
+  ...['shuffle', 'repartition', 'repartitionMethod', 'storage', 'prefetch'],
+] as const satisfies (keyof TrainOptions)[];
+
+const STRATEGIES = ['periodic', 'dynamic', 'synchronous', 'hogwild'] as const;
+const OPTIMIZERS = ['sgd', 'nesterov', 'adagrad', 'adadelta', 'rmsprop', 'adam', 'adamw'] as const;
+
+/** The flags of `shoal train`. */
+export interface TrainFlags
+  extends
+    ClusterFlags,
+    Pick<TrainOptions, (typeof PASSED_ON)[number]>,
+    Pick<OptimizerOptions, 'momentum' | 'weightDecay' | 'clipNorm'>,
+    DynamicOptions,
+    HogwildOptions {
+  model: string;
+  test?: string;
+  validation?: string;
+  label?: string;
+  ignoreLabel?: number;
+  strategy?: (typeof STRATEGIES)[number];
+  optimizer?: OptimizerOptions['name'];
+  lr?: number;
+  backend?: BackendName | 'auto';
+  checkpoint?: string;
+  checkpointEvery?: number;
+  resume?: boolean;
+  out?: string;
+  json?: boolean;
+}
+
+function period(text: string): Period {
+  if (text === 'epoch' || text === 'auto') return text;
+  const [, amount, unit] = /^(\d+(?:\.\d+)?)(s|epochs?)$/.exec(text) ?? [];
+  if (Number(amount) > 0) return unit === 's' ? { seconds: Number(amount) } : { epochs: Number(amount) };
+  if (/^[1-9]\d*$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Expected steps (50), epoch, epochs (2epochs), seconds (5s) or auto.');
+}
+
+function target(text: string, earlier: Record<string, number> | undefined): Record<string, number> {
+  const [, name, value] = /^(\w+)=(.+)$/.exec(text) ?? [];
+  if (!Number.isFinite(Number(value))) throw new InvalidArgumentError('Expected METRIC=VALUE, such as accuracy=0.9.');
+  return { ...earlier, [name]: Number(value) };
+}
+
+const choice = (flags: string, description: string, choices: readonly string[]): Option =>
+  new Option(flags, description).choices(choices);
+
+/** Adds the flags of `TrainFlags`, but for the cluster's. */
+export function addTrainFlags(command: Command): Command {
+  return command
+    .requiredOption('--model <name>', 'lenet, mlp or fcn')
+    .option('--out <dir>', 'save the model in this folder')
+    .option('--json', 'print the result as one JSON object')
+
+    .optionsGroup('Data:')
+    .option('--test <data>', "score the final model on this (default: the folder's own test part)")
+    .option('--label <column>', 'the column to predict')
+    .option('--ignore-label <n>', 'a mask value that is no class', integer)
+    .option('--no-shuffle', 'keep the rows in order')
+    .addOption(choice('--repartition <when>', 'deal rows to the workers', ['always', 'ifNeeded', 'never']))
+    .addOption(choice('--repartition-method <how>', 'how to deal them', ['balanced', 'random']))
+    .addOption(
+      choice('--storage <where>', 'where workers keep their rows (default: by their size)', ['memory', 'disk']),
+    )
+    .option('--prefetch <n>', 'batches to read ahead from disk (default: 2)', wholeNumber)
+
+    .optionsGroup('Learning:')
+    .option('--workers <k>', 'logical workers, on which the result depends (default: one a slot)', positiveInteger)
+    .option('--epochs <n>', 'passes over the data (default: 5, and more for small data)', positiveNumber)
+    .option('--batch-size <b>', 'examples in each step of each worker (default: 32)', positiveInteger)
+    .addOption(choice('--optimizer <name>', 'the update rule (default: adam, or sgd with --momentum)', OPTIMIZERS))
+    .option('--lr <rate>', "the learning rate (default: the optimizer's own)", positiveNumber)
+    .option('--momentum <m>', 'for sgd, nesterov and rmsprop', fraction)
+    .option('--weight-decay <d>', 'L2 decay of the weights', nonNegativeNumber)
+    .option('--clip-norm <c>', 'limit the L2 norm of the gradient', positiveNumber)
+    .option('--seed <s>', 'decides the first weights, the order of rows and dropout (default: 1)', integer)
+    .addOption(choice('--backend <name>', 'where the arithmetic runs', ['auto', 'native', 'wasm', 'tensorflow']))
+
+    .optionsGroup('Strategy:')
+    .addOption(choice('--strategy <name>', 'how workers cooperate (default: periodic)', STRATEGIES))
+    .option('--period <length>', 'between syncs: 50 (steps), epoch, 2epochs, 5s or auto (default: auto)', period)
+    .option('--warmup-steps <n>', 'steps that one worker takes alone at first', wholeNumber)
+    .addOption(choice('--optimizer-state <mode>', 'at a sync (default: local)', ['local', 'average', 'reset']))
+    .option('--threshold <x>', 'dynamic: sync beyond this distance (default: auto)', orWords(nonNegativeNumber, 'auto'))
+    .addOption(choice('--balancing <mode>', 'dynamic: sync all workers, or as few as will do', ['full', 'partial']))
+    .option('--max-staleness <steps>', 'hogwild: how far a worker may be ahead of the slowest', positiveInteger)
+    .option('--exchange-every <steps>', 'hogwild: between exchanges with the server (default: 1)', positiveInteger)
+
+    .optionsGroup('Validation and stopping:')
+    .option('--validation <data>', 'score the model on this while it trains (default: the test data, if asked to)')
+    .option('--validate-every <rounds>', 'rounds, or epoch (default: epoch)', orWords(positiveInteger, 'epoch'))
+    .option('--target <metric=value>', 'stop once a metric is this good', target)
+    .option('--patience <n>', 'stop after n validations with no gain, and keep the best model', positiveInteger)
+    .option('--monitor <metric>', 'the metric for --patience (default: loss)')
+    .option('--max-seconds <s>', 'stop after training for this long', positiveNumber)
+
+    .optionsGroup('Checkpoints:')
+    .option('--checkpoint <dir>', 'keep a checkpoint in this folder (default: only after Ctrl-C)')
+    .option('--checkpoint-every <rounds>', 'default: as often as 5% of the time allows', positiveInteger)
+    .option('--resume', 'go on from the checkpoint');
+}

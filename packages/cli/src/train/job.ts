@@ -1,0 +1,89 @@
+import { constants, existsSync } from 'node:fs';
+import { access, stat } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
+import { ShoalError, type Context } from 'shoal';
+import { openData, train, TrainingError, type TrainOptions } from 'shoal/ml';
+import { printJson } from '../output.js';
+import { checkModelName, checkpointOf, modelOf, optimizerOf, strategyOf } from './choices.js';
+import { PASSED_ON, type TrainFlags } from './flags.js';
+import { Progress } from './progress.js';
+import { formatReport } from './report.js';
+
+/** Finds out before training, and without making the folder, whether the model can be saved in it. */
+async function checkWritable(out: string): Promise<void> {
+  let nearest = resolve(out);
+  while (!existsSync(nearest)) nearest = dirname(nearest);
+  const writable = await access(nearest, constants.W_OK).then(
+    () => true,
+    () => false,
+  );
+  if (writable && (await stat(nearest)).isDirectory()) return;
+  throw new ShoalError('INVALID_ARGUMENT', `Cannot save the model in ${out}: ${nearest} is not a writable folder.`);
+}
+
+/** Keeps what an early end has left, and says where that is. */
+async function salvage(error: TrainingError, { out }: TrainFlags, checkpointFolder: string): Promise<ShoalError> {
+  if (error.code === 'CANCELLED') {
+    const advice = `To go on, run the same command with --checkpoint ${checkpointFolder} --resume.`;
+    return new ShoalError(error.code, `${error.message} ${advice}`);
+  }
+  if (out === undefined || error.history.length === 0) return error;
+  await error.model.save(out);
+  return new ShoalError(error.code, `${error.message} The last good model is in ${out}.`);
+}
+
+/** Does what `shoal train` was asked to. */
+export async function runTraining(sc: Context, path: string, flags: TrainFlags, signal: AbortSignal): Promise<void> {
+  const { label, ignoreLabel, out } = flags;
+  checkModelName(flags);
+  const strategy = strategyOf(flags, (message) => console.error(`warning: ${message}`));
+  const checkpoint = checkpointOf(flags);
+  if (out !== undefined) await checkWritable(out);
+
+  const { data, held } = await sc.withSignal(signal, async () => {
+    const opened = await openData(sc, path, { test: flags.test, label, ignoreLabel });
+    const { description } = opened;
+    return { data: opened, held: flags.validation && (await openData(sc, flags.validation, { description })) };
+  });
+  for (const note of data.notes) console.error(note);
+  const validates = flags.validateEvery ?? flags.patience ?? flags.target;
+  const validation = held ? held.examples : validates ? data.test : undefined;
+
+  let progress: Progress | undefined;
+  const announceStop = (): void => progress?.note('Stopping after this round. Press Ctrl-C again to quit at once.');
+  signal.addEventListener('abort', announceStop);
+  const options: TrainOptions = {
+    ...Object.fromEntries(PASSED_ON.map((name) => [name, flags[name]])),
+    model: modelOf(flags, data.description),
+    optimizer: optimizerOf(flags),
+    backend: flags.backend,
+    description: data.description,
+    strategy,
+    validation,
+    checkpoint,
+    signal,
+    onStart: (run) => {
+      if (flags.resume && run.resumedRounds === 0)
+        console.error(`${checkpoint.folder} has no checkpoint: starting afresh.`);
+      progress = new Progress(run, flags.maxSeconds);
+    },
+    onRound: (round) => progress?.update(round),
+  };
+  const { model, history, summary } = await train(data.examples, options)
+    .finally(() => {
+      signal.removeEventListener('abort', announceStop);
+      progress?.stop();
+    })
+    .catch(async (error: unknown) => {
+      throw error instanceof TrainingError ? await salvage(error, flags, checkpoint.folder) : error;
+    });
+
+  // The model is saved first, so that a fault in the test data cannot lose it.
+  if (out !== undefined) await model.save(out);
+  const test =
+    validation === data.test
+      ? summary.validation
+      : await sc.withSignal(signal, async () => data.test && model.evaluate(data.test));
+  if (flags.json) printJson({ ...summary, test, history });
+  else console.log(formatReport(summary, test, out));
+}

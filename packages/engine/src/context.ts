@@ -1,3 +1,4 @@
+import { channel } from 'node:diagnostics_channel';
 import { STAYS } from './closure/index.js';
 import { Dataset } from './dataset/dataset.js';
 import { requireCount, requireThat } from './dataset/limits.js';
@@ -25,6 +26,9 @@ import { DriverService, type Service } from './variables/service.js';
 const TEXT_OPTIONS = ['partitions', 'encoding', 'skipMalformed', 'maxRecordBytes'];
 const CSV_OPTIONS = [...TEXT_OPTIONS, 'separator', 'decimal', 'header', 'skipLines', 'columns', 'types', 'missing'];
 
+/** How the dashboard finds the contexts that a program starts for itself. */
+const started = channel('shoal:context');
+
 /** A driver and its executors. Datasets and shared variables are made here. */
 export class Context {
   /** What `start` uses for the options that it is not given. `shoal run` puts its flags here. */
@@ -43,7 +47,9 @@ export class Context {
       await driver.stop();
       throw error;
     }
-    return new Context(driver);
+    const context = new Context(driver);
+    started.publish(context);
+    return context;
   }
 
   /** The number of slots that were asked for, which is the default number of partitions. */

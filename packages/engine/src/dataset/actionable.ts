@@ -62,6 +62,14 @@ export abstract class Actionable<T> implements AsyncIterable<T> {
     return take(this.driver, await this.plan.resolve(), requireCount(count, 'The count given to take', 0));
   }
 
+  /** Prints the first rows as a table, with cells cut to `width` characters. */
+  async show(count = 20, width = 40): Promise<void> {
+    requireCount(count, 'The count given to show', 0);
+    requireCount(width, 'The width given to show', 2);
+    const [rows, { formatTable }] = await Promise.all([this.take(count + 1), import('./show.js')]);
+    console.log(formatTable(rows, count, width));
+  }
+
   /** The first row. Fails if there is none. */
   async first(): Promise<T> {
     return this.some('first', await this.take(1))[0];

@@ -255,6 +255,13 @@ export class Dataset<T> extends Mappable<T> {
     return new ResidentLog(this.plan, payload, options.save !== undefined, (plan) => this.datasetOf(plan));
   }
 
+  /** Names the dataset in its lineage, and the jobs and stages that compute from it in events and on the dashboard. */
+  setName(name: string): this {
+    requireThat(typeof name === 'string' && name !== '', 'The name given to setName', 'some text', name);
+    this.plan.setLabel(name);
+    return this;
+  }
+
   /** The lineage, a line for each step, latest first. It runs nothing. */
   toDebugString(): string {
     return this.plan.describe();

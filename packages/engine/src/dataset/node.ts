@@ -55,10 +55,13 @@ export class Node implements Vertex {
   /** For the writer of a shuffle: how many rows each partition wrote. */
   readonly rowCounts: number[] = [];
   storage: StorageLevel | undefined;
+  /** What `setName` gave this dataset, or else the nearest one that it comes from. */
+  label: string | undefined;
 
   constructor(private readonly spec: NodeSpec) {
     ({ name: this.name, partitions: this.partitions, shuffle: this.shuffle, partitioner: this.partitioner } = spec);
     const inherited = [...(spec.from ?? []), ...(spec.shuffle ? [spec.shuffle] : [])].flatMap((node) => node.watchers);
+    this.label = (spec.from?.find((node) => node.label !== undefined) ?? spec.shuffle)?.label;
     this.watchers = [...new Set(spec.watcher ? [...inherited, spec.watcher] : inherited)];
   }
 

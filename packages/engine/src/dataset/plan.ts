@@ -11,6 +11,7 @@ export type Build = (...parents: Node[]) => Node | Promise<Node>;
  */
 export class Plan {
   private storage: StorageLevel | undefined;
+  private label: string | undefined;
   private resolving: Promise<Node> | undefined;
   private node: Node | undefined;
 
@@ -43,6 +44,11 @@ export class Plan {
     if (this.node) this.node.storage = level;
   }
 
+  setLabel(label: string): void {
+    this.label = label;
+    if (this.node) this.node.label = label;
+  }
+
   /** At the next action, `save` is given this dataset and gives one that stands for it and needs no ancestors. */
   cutLineage(save: (node: Node) => Promise<Node>): void {
     const { build, resolving } = this;
@@ -65,7 +71,8 @@ export class Plan {
       const { plan, first, rest } = item;
       const notes = [plan.node && `${plan.node.partitions} partitions`, plan.storage, seen.has(plan) && 'as above'];
       const shown = notes.filter(Boolean).join(', ');
-      lines.push(`${first}${plan.name}${shown && ` (${shown})`}`);
+      const label = plan.label === undefined ? '' : ` ${JSON.stringify(plan.label)}`;
+      lines.push(`${first}${plan.name}${label}${shown && ` (${shown})`}`);
       if (seen.has(plan)) continue;
       seen.add(plan);
       const forks = plan.parents.length > 1;
@@ -84,6 +91,7 @@ export class Plan {
     for (const parent of this.parents) parents.push(await parent.resolve());
     this.node = await this.build(...parents);
     this.node.storage = this.storage;
+    this.node.label = this.label ?? this.node.label;
     return this.node;
   }
 }

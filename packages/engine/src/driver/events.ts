@@ -23,10 +23,11 @@ export type EngineEvent =
   | { kind: 'executorJoined'; executor: ExecutorInfo }
   | { kind: 'executorLost'; executorId: string; reason: string }
   | { kind: 'heartbeat'; executorId: string; residentBytes: number }
-  | { kind: 'jobStarted'; job: number; name: string }
+  /** `name` is the action's. `dataset` is what `setName` gave the nearest dataset that it computes from. */
+  | { kind: 'jobStarted'; job: number; name: string; dataset?: string }
   | { kind: 'jobEnded'; job: number; error?: string }
   /** It comes again, with the number of tasks to be redone, when a stage's output has been lost. */
-  | { kind: 'stageStarted'; job: number; stage: number; name: string; tasks: number }
+  | { kind: 'stageStarted'; job: number; stage: number; name: string; dataset?: string; tasks: number }
   | ({ kind: 'taskStarted'; /** The size of the task as it was sent. */ bytes: number } & TaskInfo)
   | ({
       kind: 'taskEnded';

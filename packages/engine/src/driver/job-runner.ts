@@ -76,7 +76,7 @@ export class JobRunner {
       this.jobs.set(id, job);
       this.clock ??= setInterval(() => this.tell({ kind: 'tick', elapsedMs: TICK_MS }), TICK_MS);
       driver.lifetimes.flush();
-      driver.emit({ kind: 'jobStarted', job: id, name });
+      driver.emit({ kind: 'jobStarted', job: id, name, dataset: node.label });
       if (signal?.aborted) return this.finish(id, cancellation(signal));
       signal?.addEventListener('abort', cancel);
       this.tell({ kind: 'jobSubmitted', job: id, vertex: node, partitions });
@@ -194,8 +194,8 @@ export class JobRunner {
         return;
       }
       case 'stageStarted': {
-        const { id, name } = command.stage as Node;
-        return this.driver.emit({ ...command, stage: id, name });
+        const { id, name, label } = command.stage as Node;
+        return this.driver.emit({ ...command, stage: id, name, dataset: label });
       }
       case 'jobEnded': {
         const { failure } = command;

@@ -1,9 +1,12 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import { evaluateCommand } from './commands/evaluate.js';
+import { inspectCommand } from './commands/inspect.js';
+import { predictCommand } from './commands/predict.js';
 import { runCommand } from './commands/run.js';
 import { trainCommand } from './commands/train.js';
 
-const COMMANDS = [runCommand, trainCommand];
+const COMMANDS = [runCommand, trainCommand, evaluateCommand, predictCommand, inspectCommand];
 
 /** The `shoal` command. It throws where Commander would exit, so that exit codes are decided in one place. */
 export function createProgram(): Command {

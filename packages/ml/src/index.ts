@@ -12,7 +12,7 @@ export {
   type Values,
 } from './data/example.js';
 export { readCifar, type CifarOptions } from './data/cifar.js';
-export type { DataOptions } from './data/format.js';
+export type { DataOptions, Unlabelled } from './data/format.js';
 export { readIdx } from './data/idx.js';
 export { encodeMask } from './data/images/decode.js';
 export type { ImageOptions } from './data/images/image-files.js';

@@ -1,5 +1,7 @@
 import { Command } from 'commander';
 import { addClusterFlags, withInterruptibleContext } from '../context.js';
+import { addReadingFlags } from '../data/flags.js';
+import { explainingData } from '../data/messages.js';
 import { withExample } from '../help.js';
 import { addTrainFlags, type TrainFlags } from '../train/flags.js';
 
@@ -8,10 +10,10 @@ export function trainCommand(): Command {
   const command = new Command('train')
     .description('train a model')
     .argument('<data>', 'a file, folder or glob, in any format that Shoal reads');
-  addClusterFlags(addTrainFlags(command)).action((path: string, flags: TrainFlags) =>
+  addClusterFlags(addReadingFlags(addTrainFlags(command))).action((path: string, flags: TrainFlags) =>
     withInterruptibleContext(flags, async (sc, interrupted) => {
       const { runTraining } = await import('../train/job.js');
-      await runTraining(sc, path, flags, interrupted);
+      await explainingData(() => runTraining(sc, path, flags, interrupted));
     }),
   );
   return withExample(

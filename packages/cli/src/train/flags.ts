@@ -1,6 +1,15 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { BackendName, DynamicOptions, HogwildOptions, OptimizerOptions, Period, TrainOptions } from 'shoal/ml';
+import type {
+  BackendName,
+  DataOptions,
+  DynamicOptions,
+  HogwildOptions,
+  OptimizerOptions,
+  Period,
+  TrainOptions,
+} from 'shoal/ml';
 import type { ClusterFlags } from '../context.js';
+import { list, type ReadingFlags } from '../data/flags.js';
 import {
   fraction,
   integer,
@@ -24,6 +33,8 @@ const OPTIMIZERS = ['sgd', 'nesterov', 'adagrad', 'adadelta', 'rmsprop', 'adam',
 export interface TrainFlags
   extends
     ClusterFlags,
+    ReadingFlags,
+    Pick<DataOptions, 'task' | 'drop' | 'hash'>,
     Pick<TrainOptions, (typeof PASSED_ON)[number]>,
     Pick<OptimizerOptions, 'momentum' | 'weightDecay' | 'clipNorm'>,
     DynamicOptions,
@@ -70,7 +81,12 @@ export function addTrainFlags(command: Command): Command {
 
     .optionsGroup('Data:')
     .option('--test <data>', "score the final model on this (default: the folder's own test part)")
-    .option('--label <column>', 'the column to predict')
+    .option('--label <column>', 'the column to predict (default: one named label, target, class or y, or the last)')
+    .addOption(
+      choice('--task <name>', 'what the labels are (default: by their values)', ['classification', 'regression']),
+    )
+    .option('--drop <column,…>', 'columns that are not features', list)
+    .option('--hash <column,…>', 'columns of free text, whose words become features', list)
     .option('--ignore-label <n>', 'a mask value that is no class', integer)
     .option('--no-shuffle', 'keep the rows in order')
     .addOption(choice('--repartition <when>', 'deal rows to the workers', ['always', 'ifNeeded', 'never']))

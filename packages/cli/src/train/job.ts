@@ -3,6 +3,8 @@ import { access, stat } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { ShoalError, type Context } from 'shoal';
 import { openData, train, TrainingError, type TrainOptions } from 'shoal/ml';
+import { readingOptionsOf } from '../data/flags.js';
+import { printNotes } from '../data/messages.js';
 import { printJson } from '../output.js';
 import { checkModelName, checkpointOf, modelOf, optimizerOf, strategyOf } from './choices.js';
 import { PASSED_ON, type TrainFlags } from './flags.js';
@@ -34,18 +36,22 @@ async function salvage(error: TrainingError, { out }: TrainFlags, checkpointFold
 
 /** Does what `shoal train` was asked to. */
 export async function runTraining(sc: Context, path: string, flags: TrainFlags, signal: AbortSignal): Promise<void> {
-  const { label, ignoreLabel, out } = flags;
+  const { label, task, drop, hash, ignoreLabel, out } = flags;
   checkModelName(flags);
   const strategy = strategyOf(flags, (message) => console.error(`warning: ${message}`));
   const checkpoint = checkpointOf(flags);
   if (out !== undefined) await checkWritable(out);
 
   const { data, held } = await sc.withSignal(signal, async () => {
-    const opened = await openData(sc, path, { test: flags.test, label, ignoreLabel });
+    const reading = readingOptionsOf(flags);
+    const opened = await openData(sc, path, { ...reading, test: flags.test, label, task, drop, hash, ignoreLabel });
     const { description } = opened;
-    return { data: opened, held: flags.validation && (await openData(sc, flags.validation, { description })) };
+    return {
+      data: opened,
+      held: flags.validation && (await openData(sc, flags.validation, { ...reading, description })),
+    };
   });
-  for (const note of data.notes) console.error(note);
+  printNotes([...data.notes, ...(held ? held.notes : [])]);
   const validates = flags.validateEvery ?? flags.patience ?? flags.target;
   const validation = held ? held.examples : validates ? data.test : undefined;
 

@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import {
+  checkOptionNames,
   listFiles,
   partitionCount,
   ShoalError,
@@ -30,6 +31,7 @@ const recordBytesOf = (classes: 10 | 100): number => 3 * PLANE + (classes === 10
 
 /** The examples of CIFAR binary files, as 32×32×3 bytes with the channels last: see `normalise`. */
 export function readCifar(sc: Context, paths: Paths, options: CifarOptions = {}): Dataset<Example<Uint8Array, number>> {
+  checkOptionNames('readCifar', options, ['partitions', 'classes']);
   return cifarDataset(sc, () => openCifar(paths, options.classes), options);
 }
 

@@ -1,4 +1,4 @@
-import type { Context, CsvOptions, Dataset, Schema, TextOptions } from 'shoal';
+import type { Context, CsvOptions, Dataset, Row, Schema, TextOptions } from 'shoal';
 import type { DataDescription, ModelDescription, Task } from './description.js';
 import type { Example, Features } from './example.js';
 
@@ -19,6 +19,8 @@ export interface DataOptions extends Omit<CsvOptions, 'columns' | 'skipMalformed
   drop?: readonly string[];
   /** Text columns whose words are hashed, even if every row has a value of its own. */
   hash?: readonly string[];
+  /** Columns to give with each record to predict for, such as an ID. */
+  keep?: readonly string[];
   /** A mask value that is no class. */
   ignoreLabel?: number;
   /** Scales images and masks to this size. */
@@ -31,12 +33,13 @@ export interface DataOptions extends Omit<CsvOptions, 'columns' | 'skipMalformed
   description?: ModelDescription;
 }
 
-/** A record to predict for. An image has its file, and its size before any scaling. */
+/** A record to predict for. */
 export interface Unlabelled {
   features: Features;
-  file?: string;
-  width?: number;
-  height?: number;
+  /** Of an image: its path, that path below the folder that holds all the images, and its size before any scaling. */
+  image?: { file: string; name: string; width: number; height: number };
+  /** The cells of the columns that the `keep` option names. */
+  kept?: Row;
 }
 
 /** The files of a training or a test set. */

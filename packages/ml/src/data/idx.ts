@@ -1,4 +1,5 @@
 import {
+  checkOptionNames,
   listFiles,
   partitionCount,
   ShoalError,
@@ -40,6 +41,7 @@ export function readIdx(
   labels: string,
   options: ReadOptions = {},
 ): Dataset<Example<Uint8Array, number>> {
+  checkOptionNames('readIdx', options, ['partitions']);
   return idxDataset(sc, () => openIdxPair(images, labels), options);
 }
 

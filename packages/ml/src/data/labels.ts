@@ -30,7 +30,7 @@ export function guessTask(labels: readonly number[] | undefined, rows: number): 
 export function checkClasses(classes: string[] | undefined, where: string): string[] {
   if (classes === undefined) {
     const message = `${where} has more than ${MAX_CLASSES} different values, too many for classes.`;
-    throw new ShoalError('BAD_INPUT', `${message} Choose another label, or the task 'regression'.`);
+    throw new ShoalError('BAD_INPUT', `${message} Choose another label, or regression with the task option.`);
   }
   if (classes.length >= 2) return classes;
   throw new ShoalError('BAD_INPUT', `${where} has only the class '${classes[0]}', so there is nothing to tell apart.`);

@@ -1,6 +1,6 @@
-import { ShoalError, type Context, type Dataset } from 'shoal';
+import { checkOptionNames, ShoalError, type Context, type Dataset } from 'shoal';
 import type { ModelDescription } from './description.js';
-import { detect } from './detect.js';
+import { detect, type Detected } from './detect.js';
 import type { Example } from './example.js';
 import type { Contents, DataOptions, Format, FormatName, Labelled, Opening, Part, Unlabelled } from './format.js';
 import { textOptionsOf } from './format.js';
@@ -50,12 +50,34 @@ const FORMATS: Record<FormatName, Format> = {
   text: textFormat,
 };
 
-function find(path: string, { format }: DataOptions): ReturnType<typeof detect> {
-  if (format === undefined || Object.hasOwn(FORMATS, format)) return detect(path, format);
-  throw new ShoalError(
-    'INVALID_ARGUMENT',
-    `There is no format '${format}'. Choose from: ${Object.keys(FORMATS).join(', ')}.`,
-  );
+const TASKS = ['classification', 'regression', 'segmentation'];
+const TABLE_OPTIONS = ['label', 'drop', 'hash', 'keep'] as const;
+const OPTIONS = [
+  ...TABLE_OPTIONS,
+  ...['format', 'test', 'task', 'ignoreLabel', 'resize', 'firstIndex', 'description', 'partitions', 'encoding'],
+  ...['skipMalformed', 'maxRecordBytes', 'separator', 'decimal', 'header', 'skipLines', 'types', 'missing'],
+] as const satisfies (keyof DataOptions)[];
+
+/** Detects what `path` holds, and refuses options that would be passed over for it. */
+function find(owner: string, path: string, options: DataOptions): Detected {
+  const refuse = (message: string): never => {
+    throw new ShoalError('INVALID_ARGUMENT', message);
+  };
+  checkOptionNames(owner, options, OPTIONS);
+  const { format, task, resize } = options;
+  if (format !== undefined && !Object.hasOwn(FORMATS, format)) {
+    refuse(`There is no format '${format}'. Choose from: ${Object.keys(FORMATS).join(', ')}.`);
+  }
+  if (task !== undefined && !TASKS.includes(task))
+    refuse(`There is no task '${task}'. Choose from: ${TASKS.join(', ')}.`);
+  const found = detect(path, format);
+  const actual = `but the format of ${path} is ${found.format}.`;
+  const ofColumns = TABLE_OPTIONS.find((name) => options[name] !== undefined);
+  if (ofColumns && !['csv', 'jsonl', 'parquet', 'text'].includes(found.format))
+    refuse(`The ${ofColumns} option names a column of a table, ${actual}`);
+  if (resize && !['images', 'segmentation'].includes(found.format))
+    refuse(`The resize option is for image files, ${actual}`);
+  return found;
 }
 
 function openingOf(sc: Context, part: Part, options: DataOptions, notes: string[]): Opening {
@@ -91,15 +113,12 @@ async function openLabelled(format: FormatName, opening: Opening): Promise<Label
  * is returned in `description`, to be saved with the model.
  */
 export async function openData(sc: Context, path: string, options: DataOptions = {}): Promise<OpenedData> {
-  const { format, main, test: own } = find(path, options);
-  const held = options.test === undefined ? own && { format, main: own, test: undefined } : find(options.test, options);
+  const { format, main, test: own } = find('openData', path, options);
+  const held =
+    options.test === undefined
+      ? own && { format, main: own, test: undefined }
+      : find('openData', options.test, options);
   const notes: string[] = [];
-  if (options.label !== undefined && !['csv', 'jsonl', 'parquet'].includes(format)) {
-    throw new ShoalError(
-      'INVALID_ARGUMENT',
-      `The label option names a column of a table, but the format of ${path} is ${format}.`,
-    );
-  }
   const labelled = await openLabelled(format, openingOf(sc, main, options, notes));
   const fitted = { ...options, description: labelled.description };
   const test = held && (await openLabelled(held.format, openingOf(sc, held.test ?? held.main, fitted, notes)));
@@ -113,7 +132,7 @@ export async function openTestData(
   description: ModelDescription,
   options: DataOptions = {},
 ): Promise<OpenedData> {
-  const { format, main, test } = find(path, options);
+  const { format, main, test } = find('openTestData', path, options);
   const notes = test ? [`Using the test part, ${test.name}.`] : [];
   return {
     format,
@@ -132,7 +151,7 @@ export async function openUnlabelled(
   description: ModelDescription,
   options: DataOptions = {},
 ): Promise<{ rows: Dataset<Unlabelled>; notes: () => string[] }> {
-  const { format, main, test } = find(path, options);
+  const { format, main, test } = find('openUnlabelled', path, options);
   const opening = openingOf(sc, test ?? main, options, test ? [`Using the test part, ${test.name}.`] : []);
   return {
     rows: await FORMATS[format].unlabelled(opening, description),
@@ -144,15 +163,15 @@ export async function openUnlabelled(
 export async function inspectData(
   sc: Context,
   path: string,
-  options: DataOptions & { headRows?: number } = {},
+  { headRows = 5, ...options }: DataOptions & { headRows?: number } = {},
 ): Promise<Contents & { format: FormatName; notes: string[] }> {
-  const { format, main, test } = find(path, options);
+  const { format, main, test } = find('inspectData', path, options);
   const opening = openingOf(
     sc,
     main,
     options,
     test ? [`This is the training part. The test part is ${test.name}.`] : [],
   );
-  const contents = await FORMATS[format].inspect(opening, options.headRows ?? 5);
+  const contents = await FORMATS[format].inspect(opening, headRows);
   return { format, ...contents, notes: [...opening.notes, ...skippedNote(opening)] };
 }

@@ -47,7 +47,7 @@ export function readLayout(wholeFiles: readonly TextPiece[], options: CsvOptions
     if (hasHeader && problem) throw new ShoalError('BAD_INPUT', `${place}: ${problem}`);
     if (cells.join('').replace(/\0+$/, '').includes('\0')) throw new ShoalError('BAD_INPUT', `${path} is not text.`);
     if (start > first && !hasHeader) {
-      const fix = 'Set the separator option, or skipLines and header.';
+      const fix = 'Set the separator option, or the skipLines and header options.';
       throw new ShoalError('BAD_INPUT', `${place}: the table seems to start here, but with no column names. ${fix}`);
     }
     if (!model) {

@@ -8,6 +8,8 @@ import { IMAGE_NAME, measureImage, type Size } from './decode.js';
 export interface ImageOptions extends ReadOptions {
   /** Stretches every image to this size. Without it, all must have the same size. */
   resize?: Size;
+  /** The size that every image must have. By default that of the first. */
+  expected?: Size;
   /** Grey or colour. The default is colour if any image has it. */
   channels?: 1 | 3;
 }
@@ -88,7 +90,7 @@ export async function* readEach<Item, T>(
 export async function measureImages(
   sc: Context,
   files: readonly string[],
-  options: ImageOptions & { expected?: Size },
+  options: ImageOptions,
 ): Promise<{ sizes: Size[]; shape: [height: number, width: number, channels: number] }> {
   const { resize, expected } = options;
   if (resize && ![resize.width, resize.height].every((side) => Number.isInteger(side) && side >= 1 && side <= 10_000)) {

@@ -1,11 +1,10 @@
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join, sep } from 'node:path';
 import { ShoalError, type Dataset } from 'shoal';
 import { checkFits, describePixels, type DataDescription, type ModelDescription } from '../description.js';
 import { normalise, type Example } from '../example.js';
 import type { Format, Opening, Unlabelled } from '../format.js';
 import { checkClasses, numberedClasses, sortNames } from '../labels.js';
-import type { Size } from './decode.js';
 import {
   classFolders,
   forEachImage,
@@ -17,10 +16,7 @@ import {
 import { readImages, readSegmentation, withPixels } from './read-images.js';
 
 /** Images are scaled for a model if they were in training, or if that is asked for now. */
-function imageOptions(
-  { options, part }: Opening,
-  model: ModelDescription | undefined,
-): ImageOptions & { expected?: Size } {
+function imageOptions({ options, part }: Opening, model: ModelDescription | undefined): ImageOptions {
   const { partitions, resize } = options;
   if (!model) return { partitions, resize };
   checkFits(model, 'pixels', undefined, part.name);
@@ -40,16 +36,27 @@ async function unlabelledImages(opening: Opening, path: string, model: ModelDesc
   const files = listImages(path);
   const options = imageOptions(opening, model);
   const { sizes, shape } = await measureImages(opening.sc, files, options);
-  const items = files.map((file, index) => ({
-    file,
-    width: sizes[index].width,
-    height: sizes[index].height,
-    label: NaN,
-  }));
-  return forEachImage(opening.sc, items, options, (item) => withPixels(item, shape)).map((row) => ({
-    ...row,
-    features: normalise(row).features,
-  }));
+  const root = commonFolder(files);
+  const items = files.map((file, index) => {
+    const { width, height } = sizes[index];
+    return { file, name: file.slice(root.length), width, height };
+  });
+  return forEachImage(opening.sc, items, options, (image) => readUnlabelled(image, shape));
+}
+
+/** One image, as a model sees it. */
+export async function readUnlabelled(
+  image: NonNullable<Unlabelled['image']>,
+  shape: readonly number[],
+): Promise<Unlabelled> {
+  return { image, features: normalise(await withPixels({ file: image.file, label: NaN }, shape)).features };
+}
+
+/** The deepest folder that holds all the files, with its last separator. */
+function commonFolder(files: readonly string[]): string {
+  let folder = dirname(files[0]);
+  for (const file of files) while (!file.startsWith(join(folder, sep))) folder = dirname(folder);
+  return join(folder, sep);
 }
 
 /** The type of the features. Unlike training, inspection accepts images of several sizes. */
@@ -114,7 +121,7 @@ function fitMasks(
     values.length < 256
   ) {
     ignoreLabel = 255;
-    notes.push('Mask value 255 is taken as no class. The ignore-label option chooses another.');
+    notes.push('Mask value 255 is taken as no class. The ignoreLabel option chooses another.');
   }
   const used = values.filter((value) => value !== ignoreLabel);
   checkClasses(used.length > 0 ? used.map(String) : [String(ignoreLabel)], part.name);

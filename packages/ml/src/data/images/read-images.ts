@@ -1,4 +1,4 @@
-import { ShoalError, type Context, type Dataset } from 'shoal';
+import { checkOptionNames, ShoalError, type Context, type Dataset } from 'shoal';
 import type { Example } from '../example.js';
 import { classFinder, sortNames } from '../labels.js';
 import { decodeImage, decodeMask, resizeMask, type Size } from './decode.js';
@@ -10,6 +10,8 @@ import {
   pairWithMasks,
   type ImageOptions,
 } from './image-files.js';
+
+const OPTIONS = ['partitions', 'resize', 'channels', 'expected'];
 
 /** Decoded images, with what a model needs to know of them. Pixels are bytes from 0 to 255: see `normalise`. */
 export interface Images<Label extends number | Uint8Array> {
@@ -24,6 +26,7 @@ export async function readImages(
   folder: string,
   options: ImageOptions & { classes?: readonly string[] } = {},
 ): Promise<Images<number> & { classes: string[] }> {
+  checkOptionNames('readImages', options, [...OPTIONS, 'classes']);
   const files = listImages(folder);
   const names = classFolders(folder, files).map((name, index) => {
     if (name !== undefined) return name;
@@ -54,6 +57,7 @@ export async function readSegmentation(
   folder: string,
   options: ImageOptions = {},
 ): Promise<Images<Uint8Array> & { values: number[] }> {
+  checkOptionNames('readSegmentation', options, OPTIONS);
   const pairs = pairWithMasks(folder);
   const { sizes, shape } = await measureImages(
     sc,

@@ -1,6 +1,7 @@
 import { ShoalError, type Row } from 'shoal';
 import type { ColumnEncoding } from '../description.js';
 import type { Example } from '../example.js';
+import type { Unlabelled } from '../format.js';
 import { classFinder, nameOf } from '../labels.js';
 import { hashText } from './hash.js';
 import { cellOf, hasLabel, isList, quantityOf } from './statistics.js';
@@ -34,10 +35,25 @@ export function* encodeLabelled(rows: Iterable<Row>, table: TableEncoding): Gene
   }
 }
 
-/** The features of every row. */
-export function* encodeUnlabelled(rows: Iterable<Row>, table: TableEncoding): Generator<{ features: Float32Array }> {
+/** The features of every row, with the cells of the columns `keep`. */
+export function* encodeUnlabelled(
+  rows: Iterable<Row>,
+  table: TableEncoding,
+  keep: readonly string[],
+): Generator<Unlabelled> {
   const encode = featureEncoder(table);
-  for (const row of rows) yield { features: encode(row ?? {}) };
+  for (const row of rows) {
+    if (typeof row !== 'object' || row === null || isList(row)) {
+      throw new ShoalError(
+        'BAD_INPUT',
+        `${table.name} has the record ${nameOf(row).slice(0, 60)}, which is not an object.`,
+      );
+    }
+    const features = encode(row);
+    yield keep.length === 0
+      ? { features }
+      : { features, kept: Object.fromEntries(keep.map((name) => [name, cellOf(row, name)])) };
+  }
 }
 
 function featureEncoder({ columns, name }: TableEncoding): (row: Row) => Float32Array {

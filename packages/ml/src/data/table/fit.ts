@@ -25,6 +25,7 @@ export function fitColumn(column: string, found: ColumnStatistics, hashed: boole
     };
   }
   if (hashed) return { kind: 'hashed', column, buckets: BUCKETS };
+  if (numbersRows(column, numbers)) return 'it only numbers the rows';
   if (numbers.count + found.infinite === count) {
     return Number.isFinite(numbers.squares)
       ? { kind: 'number', column, ...scaleOf(numbers) }
@@ -36,6 +37,17 @@ export function fitColumn(column: string, found: ColumnStatistics, hashed: boole
   return found.names
     ? { kind: 'oneHot', column, categories: sortNames(found.names) }
     : { kind: 'hashed', column, buckets: BUCKETS };
+}
+
+/**
+ * Whether a column is named like an index and has the spread of consecutive numbers. In a file that is sorted by its
+ * label, such a column gives the label away.
+ */
+function numbersRows(column: string, { count, squares }: Moments): boolean {
+  const named =
+    /^(column1|unnamed: 0|index|row[ _]?(id|names?)|__index_level_0__)$|(^|[ _.])id$/i.test(column) ||
+    /[a-z]I[dD]$/.test(column);
+  return named && count >= IDENTIFIER_MIN_ROWS && Math.abs(squares / ((count ** 3 - count) / 12) - 1) < 1e-9;
 }
 
 /** Rounded far above the noise of summation, so that the features do not depend on how the rows were partitioned. */

@@ -21,8 +21,8 @@ function tableFormat(open: OpenTable): Format {
       return { examples, count: await examples.count(), description };
     },
     async unlabelled(opening, given) {
-      const { table, encoding } = await applying(opening, open, given, false);
-      return table.mapPartitions((rows) => encodeUnlabelled(rows, encoding));
+      const { table, encoding, keep } = await applying(opening, open, given, false);
+      return table.mapPartitions((rows) => encodeUnlabelled(rows, encoding, keep));
     },
     async inspect(opening, headRows) {
       const table = open(opening);
@@ -120,7 +120,7 @@ async function applying(
   open: OpenTable,
   given: ModelDescription,
   needsLabel: boolean,
-): Promise<{ table: Table; encoding: TableEncoding; description: DataDescription }> {
+): Promise<{ table: Table; encoding: TableEncoding; keep: string[]; description: DataDescription }> {
   const { part, options } = opening;
   checkFits(given, 'table', undefined, part.name);
   const { preprocessing, classes } = given;
@@ -138,7 +138,7 @@ async function applying(
     ...(needsLabel ? [[label, classes ? 'string' : 'number'] as const] : []),
   ]);
   const table = open(opening, {
-    columns: Object.keys(types),
+    columns: [...new Set([...Object.keys(types), ...(options.keep ?? [])])],
     types,
     missing: options.missing ?? preprocessing.missing,
   });
@@ -148,6 +148,7 @@ async function applying(
   return {
     table,
     encoding: { name: part.name, columns, label: needsLabel ? resolve(label) : label, classes },
+    keep: options.keep?.map(resolve) ?? [],
     description: { ...given, preprocessing },
   };
 }

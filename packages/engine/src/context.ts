@@ -4,9 +4,8 @@ import { Dataset } from './dataset/dataset.js';
 import { requireCount, requireThat } from './dataset/limits.js';
 import { givenPlan, rangePlan, sourcePlan } from './dataset/source-plans.js';
 import { Table } from './dataset/table.js';
-import { Driver } from './driver/driver.js';
+import type { Driver } from './driver/driver.js';
 import type { EngineEvent, ExecutorInfo, Metrics } from './driver/events.js';
-import { infoOf } from './driver/executor-pool.js';
 import { settingsOf, type ContextOptions } from './driver/settings.js';
 import { checkOptionNames } from './option-names.js';
 import { binarySource, type BinaryOptions } from './sources/binary.js';
@@ -40,6 +39,8 @@ export class Context {
 
   /** Starts the executors, and resolves when they have joined. */
   static async start(options: ContextOptions = {}): Promise<Context> {
+    // Slots import this module too, and gRPC would cost each of them a quarter of a second.
+    const { Driver } = await import('./driver/driver.js');
     const driver = new Driver(settingsOf(options, Context.defaults));
     try {
       await driver.start();
@@ -64,7 +65,7 @@ export class Context {
 
   /** The executors that are taking part now. */
   executors(): ExecutorInfo[] {
-    return Array.from(this.driver.pool.members.values(), infoOf);
+    return this.driver.executors();
   }
 
   /** A dataset of the items as they are now, in order. */

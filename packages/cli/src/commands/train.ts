@@ -10,12 +10,15 @@ export function trainCommand(): Command {
   const command = new Command('train')
     .description('train a model')
     .argument('<data>', 'a file, folder or glob, in any format that Shoal reads');
-  addClusterFlags(addReadingFlags(addTrainFlags(command))).action((path: string, flags: TrainFlags) =>
-    withInterruptibleContext(flags, async (sc, interrupted) => {
-      const { runTraining } = await import('../train/job.js');
+  addClusterFlags(addReadingFlags(addTrainFlags(command))).action((path: string, flags: TrainFlags) => {
+    const done = withInterruptibleContext(flags, async (sc, interrupted) => {
+      const { runTraining } = await loading;
       await explainingData(() => runTraining(sc, path, flags, interrupted));
-    }),
-  );
+    });
+    // TensorFlow.js loads while the executors start.
+    const loading = import('../train/job.js');
+    return done;
+  });
   return withExample(
     command,
     'shoal train fashion-mnist --model lenet --executors 2 --epochs 4 --out out/lenet',

@@ -11,7 +11,7 @@ import { Peers } from '../transport/peers.js';
 import { pullBlock } from '../transport/pull-block.js';
 import { listen, type Server } from '../transport/server.js';
 import { DriverBlocks } from './driver-blocks.js';
-import type { EngineEvent, Metrics } from './events.js';
+import type { EngineEvent, ExecutorInfo, Metrics } from './events.js';
 import { ExecutorPool, infoOf, type Member, type PoolListener } from './executor-pool.js';
 import { JobRunner } from './job-runner.js';
 import { Lifetimes } from './lifetimes.js';
@@ -80,6 +80,10 @@ export class Driver {
   async stop(): Promise<void> {
     this.halt();
     await this.stopping;
+  }
+
+  executors(): ExecutorInfo[] {
+    return Array.from(this.pool.members.values(), infoOf);
   }
 
   requireRunning(): void {

@@ -25,10 +25,10 @@ interface Handout {
   mode: OptimizerStateMode;
 }
 
-/** A copy of a worker's model, to be merged with the others'. */
+/** A worker's model, to be merged with the others'. It may be a view: `allReduce` merges only into copies. */
 export function contribute({ model }: Worker, weight: number, mode: OptimizerStateMode): Mean {
   if (weight === 0) return noMean();
-  if (mode !== 'average') return { values: model.weights.slice(), weight };
+  if (mode !== 'average') return { values: model.weights, weight };
   const values = new Float32Array(model.weights.length + model.optimizerState.length);
   values.set(model.weights);
   values.set(model.optimizerState, model.weights.length);

@@ -64,7 +64,6 @@ export function synchronous(): Strategy {
               if (previous) applyGradient(worker, previous.value);
               return computeGradient(worker);
             })
-            .map((own): Gradient => ({ ...own, mean: { ...own.mean, values: own.mean.values.slice() } }))
             .allReduce(mergeGradients);
           gradient.value.reports.forEach(checkFinite);
           reports.push(...gradient.value.reports);

@@ -1,7 +1,7 @@
 import type { Norm } from './mean.js';
 
 /** How far `auto` lets a model drift, as a multiple of the drift of one period. */
-const DRIFT_MULTIPLE = Number(process.env.DRIFT ?? 3);
+const DRIFT_MULTIPLE = 3;
 
 /** What dynamic averaging has observed of the drift. It is part of a checkpoint. */
 export interface Drift {

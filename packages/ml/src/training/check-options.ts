@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { ShoalError } from 'shoal';
+import { checkOptionNames, ShoalError } from 'shoal';
 
 /** What one option may be: in words, and as a test. */
 export type Rule = readonly [expected: string, accepts: (value: unknown) => boolean];
@@ -41,22 +41,6 @@ export function having(method: string, expected: string): Rule {
   return [expected, (value) => typeof (value as Record<string, unknown> | null)?.[method] === 'function'];
 }
 
-function editDistance(a: string, b: string): number {
-  let row = Array.from({ length: b.length + 1 }, (_, i) => i);
-  for (let i = 0; i < a.length; i++) {
-    const next = [i + 1];
-    for (let j = 0; j < b.length; j++) next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + Number(a[i] !== b[j])));
-    row = next;
-  }
-  return row[b.length];
-}
-
-function suggestion(name: string, known: string[]): string {
-  const distanceTo = (other: string): number => editDistance(name.toLowerCase(), other.toLowerCase());
-  const [nearest] = known.toSorted((a, b) => distanceTo(a) - distanceTo(b));
-  return distanceTo(nearest) <= 2 ? `Did you mean '${nearest}'?` : `It has: ${known.join(', ')}.`;
-}
-
 /** Refuses an option of `owner` that is unknown, has a wrong value, or is `required` and missing. */
 export function checkOptions<Options extends object>(
   owner: string,
@@ -66,11 +50,8 @@ export function checkOptions<Options extends object>(
 ): void {
   const refuse = (message: string) => new ShoalError('INVALID_ARGUMENT', message);
   const shown = (value: unknown): string => inspect(value, { depth: 0, breakLength: Infinity }).slice(0, 80);
-  if (typeof options !== 'object' || options === null) throw refuse(`${owner} takes an object, not ${shown(options)}.`);
+  checkOptionNames(owner, options, Object.keys(known));
   for (const name of new Set([...Object.keys(options), ...required]) as Set<keyof Options & string>) {
-    if (!Object.hasOwn(known, name)) {
-      throw refuse(`${owner} has no option '${name}'. ${suggestion(name, Object.keys(known))}`);
-    }
     const [expected, accepts] = known[name];
     if ((options[name] !== undefined || required.includes(name)) && !accepts(options[name])) {
       throw refuse(`${owner}: ${name} must be ${expected}, not ${shown(options[name])}.`);

@@ -15,6 +15,9 @@ const write = scratchFiles();
 const PIECES = [
   ...Array.from('"",,;\t\n\n\r :#.-+e019[]{}\\|\0é😀\ufeff'),
   'NA',
+  'NaN',
+  '$',
+  '(',
   'qid:',
   'sep=',
   '9223372036854775807',

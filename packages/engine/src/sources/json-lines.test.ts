@@ -16,6 +16,15 @@ test('keeps every digit of a large integer, and leaves other numbers and text al
   ]);
 });
 
+test('reads the NaN and Infinity that Python writes, but only as values', async () => {
+  expect(await read('{"a": NaN, "b": [Infinity, -Infinity], "c": "NaN"}')).toEqual([
+    { a: NaN, b: [Infinity, -Infinity], c: 'NaN' },
+  ]);
+  for (const wrong of ['{NaN: 1}', '[NaNa]', '[-NaN]', '[NaN,]', '[NaN, 09223372036854775807]']) {
+    await expect(read(wrong)).rejects.toThrow(/is not JSON/);
+  }
+});
+
 test.each([1, 2, 7])('names or skips a line that is not JSON, in %i partitions', async (partitions) => {
   const text = '1\n2\n\n{"a":\n3\n';
   await expect(read(text, { partitions })).rejects.toThrow(/data, line 4: .* is not JSON/);
@@ -26,6 +35,7 @@ test.each([1, 2, 7])('names or skips a line that is not JSON, in %i partitions',
 
 test('explains a JSON array, and limits nesting', async () => {
   await expect(read('[\n{"a":1}\n]')).rejects.toThrow(/no array around them/);
+  expect((await source('[{"a":1}]').schema()).notes).toEqual([expect.stringMatching(/are arrays of objects/)]);
   await expect(read(`1\n${'['.repeat(1e6)}`)).rejects.toThrow('line 2: the record nests deeper than 128 levels');
   expect(await read(`${'['.repeat(128)}"${'['.repeat(200)}"${']'.repeat(128)}`)).toHaveLength(1);
 });

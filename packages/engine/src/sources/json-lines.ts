@@ -6,6 +6,8 @@ import { excerpt, Malformed, parseLines, type SkipMalformed } from './lines.js';
 import { once, type DescribedSource, type Paths, type Surveyor } from './source.js';
 import { fieldsOf, MAX_DEPTH, merge, typeName, widen, type ValueType } from './value-type.js';
 
+const ONE_A_LINE = "JSON Lines has one whole value on each line, with no array around them: jq -c '.[]' converts.";
+
 /** The values of JSON Lines files. An integer that a `number` cannot hold becomes a `bigint`. */
 export function jsonLinesSource(
   paths: Paths,
@@ -20,8 +22,10 @@ export function jsonLinesSource(
     splits,
     schema: once(async () => {
       const found = await context.run(await splits(), (pieces) => typeOfJsonLines(pieces, skip));
-      const columns = fieldsOf(found.reduce(merge, 'null'));
-      return { columns: columns.map(([name, type]) => ({ name, type: typeName(type) })), notes: [] };
+      const all = found.reduce(merge, 'null');
+      const notes =
+        typeName(all) === 'object[]' ? [`The records of ${String(paths)} are arrays of objects. ${ONE_A_LINE}`] : [];
+      return { columns: fieldsOf(all).map(([name, type]) => ({ name, type: typeName(type) })), notes };
     }),
     read: (pieces) => readJsonLines(pieces, skipMalformed),
   };
@@ -57,30 +61,39 @@ function parseLine(line: string): unknown {
     if (trimmed === '') return undefined;
     // Files that were joined keep the byte-order mark of each.
     if (line.startsWith('\ufeff')) return parseLine(trimmed);
-    const hint = /^[[{]$|^\[?\{.*\},$/.test(trimmed)
-      ? ' JSON Lines has one whole value on each line, with no array around them.'
-      : '';
-    throw new Malformed(
-      `${excerpt(line)} is not JSON (${messageOf(error)
-        .replace(/, (\.\.\.)?".*/s, '')
-        .replace(/\p{Cc}/gu, ' ')}).${hint}`,
-    );
+    const extended = /NaN|Infinity/.test(line) ? parseExtended(line) : undefined;
+    if (extended !== undefined) return extended;
+    const reason = messageOf(error)
+      .replace(/, (\.\.\.)?".*/s, '')
+      .replace(/\p{Cc}/gu, ' ');
+    const hint = /^[[{]$|^\[?\{.*\},$/.test(trimmed) ? ` ${ONE_A_LINE}` : '';
+    throw new Malformed(`${excerpt(line)} is not JSON (${reason}).${hint}`);
   }
-  return /(?:^|[\s,:[-])\d{16}/.test(line) ? parseWithBigints(line, value) : value;
+  return /(?:^|[\s,:[-])\d{16}/.test(line) ? (parseExtended(line) ?? value) : value;
 }
 
-/** Node 20 does not show a reviver the digits, so large integers pass through the parser as marked strings. */
-function parseWithBigints(line: string, rounded: unknown): unknown {
+/**
+ * Parses a line with large integers, or with the NaN and Infinity that Python writes. Node 20 does not show a reviver
+ * the digits, so these pass through the parser as marked strings. `undefined` if there are none, or it is no JSON.
+ */
+function parseExtended(line: string): unknown {
   const mark = randomUUID();
+  const isLarge = (token: string): boolean => /^-?[1-9]\d{15,399}$/.test(token) && !Number.isSafeInteger(Number(token));
   const marked = outsideStrings(line, (tokens) =>
-    tokens.replace(/-?\d[\d.eE+-]*/g, (token) =>
-      /^-?\d{16,400}$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${mark}${token}"` : token,
+    tokens.replace(/(NaN|-?Infinity|-?\d[\d.eE+-]*)(\s*:)?/g, (all, token: string, colon?: string) =>
+      colon === undefined && (/[NI]/.test(token) || isLarge(token)) ? `"${mark}${token}"` : all,
     ),
   );
-  if (marked === line) return rounded;
-  return JSON.parse(marked, (_, value: unknown) =>
-    typeof value === 'string' && value.startsWith(mark) ? BigInt(value.slice(mark.length)) : value,
-  );
+  const revive = (_: string, value: unknown): unknown => {
+    if (typeof value !== 'string' || !value.startsWith(mark)) return value;
+    const token = value.slice(mark.length);
+    return /[NI]/.test(token) ? Number(token) : BigInt(token);
+  };
+  try {
+    return marked === line ? undefined : JSON.parse(marked, revive);
+  } catch {
+    return undefined;
+  }
 }
 
 /** Rewrites the stretches of a line that lie between its strings. */

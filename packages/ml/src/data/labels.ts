@@ -36,19 +36,32 @@ export function checkClasses(classes: string[] | undefined, where: string): stri
   throw new ShoalError('BAD_INPUT', `${where} has only the class '${classes[0]}', so there is nothing to tell apart.`);
 }
 
-/** A function from a label to the index of its class. `+1` and `1.0` find the class `1`, and `TRUE` finds `true`. */
+/** A function from a value to the index of its name. Where no name matches exactly, `1.0` finds `+1`, and `YES` `yes`. */
+export function nameFinder(names: readonly string[]): (value: unknown) => number | undefined {
+  const exact = new Map(names.map((name, index) => [name, index]));
+  const loose = new Map<string, number | undefined>();
+  for (const [index, key] of names.map(looseName).entries()) loose.set(key, loose.has(key) ? undefined : index);
+  return (value) => {
+    const name = nameOf(value);
+    return exact.get(name) ?? loose.get(looseName(name));
+  };
+}
+
+/** What the spellings of one name have in common. A code such as `007`, or a long ID, is no spelling of a number. */
+export function looseName(name: string): string {
+  return NUMBER.test(name) && !/^0\d|\d{16}/.test(name) ? String(Number(name)) : name.normalize('NFKC').toLowerCase();
+}
+
+/** As `nameFinder`, for labels: one that is no class is an error. */
 export function classFinder(classes: readonly string[], where: string): (label: unknown) => number {
-  const indexes = new Map(classes.map((name, index) => [name, index]));
+  const find = nameFinder(classes);
   return (label) => {
-    const name = nameOf(label);
-    const respelled = (): string =>
-      NUMBER.test(name) ? String(Number(name)) : name.replace(/^(true|false)$/i, (word) => word.toLowerCase());
-    const index = indexes.get(name) ?? indexes.get(respelled());
+    const index = find(label);
     if (index !== undefined) return index;
     const known = `${classes.slice(0, 30).join(', ')}${classes.length > 30 ? ', …' : ''}`;
     throw new ShoalError(
       'BAD_INPUT',
-      `${where} has the label '${name}', which is not among the classes of the training data: ${known}.`,
+      `${where} has the label '${nameOf(label)}', which is not among the classes of the training data: ${known}.`,
     );
   };
 }

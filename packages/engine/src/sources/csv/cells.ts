@@ -27,6 +27,8 @@ export const Kind = {
   text: 2048,
   /** `1.234.567`, which is a number only where decimal commas are known to be used. */
   dotted: 4096,
+  /** `$12`, `12%`, `(12)` or `12-`: a number only if the column is said to hold numbers. Its digits add their kind. */
+  amount: 8192,
 } as const;
 
 /** The cells that are `null` in every column, unless the `missing` option names others. */
@@ -39,6 +41,7 @@ const GROUPED = {
   '.': /^[+-]?[1-9]\d{0,2}([, '’])\d{3}(\1\d{3})*(\.\d+)?$/,
   ',': /^[+-]?[1-9]\d{0,2}([. '’])\d{3}(\1\d{3})*(,\d+)?$/,
 };
+const AMOUNT = /^(\()?(-)?(?:\p{Sc} ?(-)?)?(\d(?:[\d.,'’ ]*\d)?)(-)?(?: ?[\p{Sc}%])?(\))?$/u;
 const COMMA = 44;
 /** Converting to `bigint` takes quadratic time, and nothing this long is a quantity. */
 const MAX_NUMBER_LENGTH = 400;
@@ -89,10 +92,24 @@ export function kindOf(raw: string): number {
   if (PLACEHOLDER.test(cell)) return Kind.placeholder;
   if (INFINITY.test(cell)) return Kind.real;
   const [asPoint, asComma] = [parseNumber(cell, '.'), parseNumber(cell, ',')];
-  if (Number.isNaN(asPoint)) return Number.isNaN(asComma) ? Kind.text : cell.includes(',') ? Kind.comma : Kind.dotted;
+  if (Number.isNaN(asPoint) && Number.isNaN(asComma)) {
+    const digits = digitsOfAmount(cell);
+    const inner = digits === undefined ? Kind.text : kindOf(digits);
+    return inner === Kind.text ? inner : inner | Kind.amount;
+  }
+  if (Number.isNaN(asPoint)) return cell.includes(',') ? Kind.comma : Kind.dotted;
   // An identifier such as 12e4567 has the form of a number, and none of its meaning.
   if (!Number.isFinite(asPoint) || /^0\d/.test(cell)) return Kind.code;
   return Number.isNaN(asComma) ? Kind.point : Kind.real;
+}
+
+/** The signed digits of a number as money and accounts are written, or `undefined` if the cell is no such thing. */
+function digitsOfAmount(cell: string): string | undefined {
+  const [, open = '', before = '', after = '', digits, minus = '', close = ''] = AMOUNT.exec(cell) ?? [];
+  const signs = open + before + after + minus;
+  if (digits === undefined || open.length !== close.length || signs.length > 1) return undefined;
+  const signed = signs === '' ? digits : `-${digits}`;
+  return signed === cell ? undefined : signed;
 }
 
 function parseNumber(cell: string, decimal: '.' | ','): number {
@@ -113,6 +130,7 @@ export function parseCell(
   if (type === 'bigint') return cell.length <= MAX_NUMBER_LENGTH && /^[+-]?\d+$/.test(cell) ? BigInt(cell) : undefined;
   if (INFINITY.test(cell)) return cell.startsWith('-') ? -Infinity : Infinity;
   if (BOOLEAN.test(cell)) return /^t/i.test(cell) ? 1 : 0;
-  const value = cell.length <= MAX_NUMBER_LENGTH ? parseNumber(cell, decimal) : NaN;
+  if (cell.length > MAX_NUMBER_LENGTH) return undefined;
+  const value = parseNumber(digitsOfAmount(cell) ?? cell, decimal);
   return Number.isNaN(value) ? undefined : value;
 }

@@ -90,6 +90,19 @@ test('asks when a mark may be a decimal or a thousands mark', async () => {
   await expect(read('x\n1,5\n2,5\n3,5\n')).rejects.toThrow(/line 2: .*separator option/);
 });
 
+test('reads money and accounts as numbers when told to, and otherwise says that they are text', async () => {
+  const amounts = ['$1,234.5', '-$2', '$-2', '(3.25)', '($4)', '5.5-', '12 %', '7'];
+  expect(await column(amounts, { types: { n: 'number' } })).toEqual([1234.5, -2, -2, -3.25, -4, -5.5, 12, 7]);
+  expect(await column(['1.234 €', '0,50 €'], { types: { n: 'number' } })).toEqual([1234, 0.5]);
+  await expect(column(['1,234 €'], { types: { n: 'number' } })).rejects.toThrow(/decimal option/);
+  for (const wrong of ['(3', '-3-', '(-3)', '$', '1-2']) {
+    await expect(column([wrong], { types: { n: 'number' } })).rejects.toThrow(/is not a number/);
+  }
+  expect(await column(amounts)).toEqual(amounts);
+  expect(await notesOf('a,b\nx,$1.5\ny,$2\n')).toMatch(/line 2: "\$1.5" is not a plain number.*types option/);
+  expect(await read('25%,50%\n1,2\n')).toEqual([{ '25%': 1, '50%': 2 }]);
+});
+
 test('names columns that are repeated, unnamed or dangerous', async () => {
   const [row] = await read('a,a,,a.1,__proto__,"x"":alert(1)"\n1,2,3,4,5,6\n');
   expect(Object.keys(row)).toEqual(['a', 'a.2', 'column3', 'a.1', '__proto__', 'x":alert(1)']);
@@ -141,6 +154,7 @@ test('says what it guessed', async () => {
     /line 4: "about 6" is not a number like most of column 'b'/,
   );
   expect(await notesOf('a,b\nx,2\nTotal,2\n')).toMatch(/line 3: "Total" may start a row of totals/);
+  expect(await notesOf('p,x\ne,x\np,b\n')).toMatch(/line 1 is taken as the header, but its words recur/);
   expect(await notesOf('')).toMatch(/is empty/);
 });
 

@@ -4,7 +4,7 @@ import { indexOfColumn, listNames } from '../columns.js';
 import type { TextFile } from '../encoding.js';
 import { excerpt } from '../lines.js';
 import type { CsvOptions } from './options.js';
-import { detectSeparator, findTop, isHeader, sample } from './sniff.js';
+import { detectSeparator, findTop, isHeader, recursBelow, sample } from './sniff.js';
 
 /** Where the records of one file start, and what their fields are. */
 export interface FileLayout {
@@ -62,6 +62,10 @@ export function readLayout(wholeFiles: readonly TextPiece[], options: CsvOptions
       } else if (!hasHeader && options.header === undefined) {
         layout.notes.push(
           `${place} holds numbers, so it is taken as data and not as a header. The header option settles it.`,
+        );
+      } else if (options.header === undefined && recursBelow(cells, records.slice(start + 1))) {
+        layout.notes.push(
+          `${place} is taken as the header, but its words recur below it. The header option settles it.`,
         );
       }
     }

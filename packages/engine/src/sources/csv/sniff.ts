@@ -73,8 +73,8 @@ export function detectSeparator(piece: TextPiece): string {
   return best.separator;
 }
 
-const NUMERIC = ~(Kind.text | Kind.placeholder | Kind.boolean | Kind.dotted);
-const isNumber = (cell: string): boolean => !MISSING.includes(cell) && (kindOf(cell) & NUMERIC) !== 0;
+const NOT_NUMERIC = Kind.text | Kind.placeholder | Kind.boolean | Kind.dotted | Kind.amount;
+const isNumber = (cell: string): boolean => !MISSING.includes(cell) && (kindOf(cell) & NOT_NUMERIC) === 0;
 
 /** Names are text, with two exceptions: the 0, 1, 2… of an unnamed data frame, and a run of years. */
 export function isHeader(cells: readonly string[]): boolean {
@@ -89,6 +89,12 @@ export function isHeader(cells: readonly string[]): boolean {
     (value, index) => value >= 1800 && value <= 2200 && (index === 0 || value > values[index - 1]),
   );
   return years && values.length > 1;
+}
+
+/** Whether most cells of a supposed header are also values of their columns, as in a table of words that has none. */
+export function recursBelow(header: readonly string[], below: readonly Sampled[]): boolean {
+  const recurring = header.filter((name, index) => name !== '' && below.some(({ cells }) => cells[index] === name));
+  return recurring.length * 2 > header.length;
 }
 
 /** The first record that is not a title, a comment or a detail of the export. */

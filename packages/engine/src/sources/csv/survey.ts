@@ -29,6 +29,7 @@ export interface Tally {
   firstText?: Sighting;
   /** The first cell such as `1,234`, whose value depends on the decimal mark. */
   firstEither?: Sighting;
+  firstAmount?: Sighting;
 }
 
 /** What a survey is told. */
@@ -94,6 +95,7 @@ export async function survey(
       tally.texts += found.texts;
       tally.firstText ??= found.firstText;
       tally.firstEither ??= found.firstEither;
+      tally.firstAmount ??= found.firstAmount;
     });
   }
   return { splits, tallies, total };
@@ -106,6 +108,7 @@ function emptyTallies(width: number): Tally[] {
     texts: 0,
     firstText: undefined,
     firstEither: undefined,
+    firstAmount: undefined,
   }));
 }
 
@@ -166,6 +169,7 @@ function tallyRecord(
       tally.firstText ??= { piece, offset, cell: records.field(field) };
     } else {
       tally.numbers++;
+      if (kind & Kind.amount) tally.firstAmount ??= { piece, offset, cell: records.field(field) };
       if (kind & (Kind.eitherComma | Kind.eitherPoint))
         tally.firstEither ??= { piece, offset, cell: records.field(field) };
     }

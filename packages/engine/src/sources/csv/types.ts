@@ -14,7 +14,7 @@ export interface CsvColumn {
 }
 
 const WHOLE = Kind.integer | Kind.large | Kind.inexact;
-const NEVER_NUMBER = Kind.text | Kind.code | Kind.boolean;
+const NEVER_NUMBER = Kind.text | Kind.code | Kind.boolean | Kind.amount;
 /** Each note reads a file up to the line that it names. */
 const MAX_NOTES = 5;
 
@@ -24,7 +24,7 @@ export function decideTypes(
   tallies: readonly Tally[],
   { separator, decimal: given }: { separator: string; decimal?: '.' | ',' },
 ): { columns: CsvColumn[]; notes: string[] } {
-  const shown = tallies.reduce((all, { kinds }) => (kinds & NEVER_NUMBER ? all : all | kinds), 0);
+  const shown = tallies.reduce((all, { kinds }) => (kinds & NEVER_NUMBER & ~Kind.amount ? all : all | kinds), 0);
   const [points, commas] = [(shown & Kind.point) !== 0, (shown & Kind.comma) !== 0];
   const notes: string[] = [];
 
@@ -42,7 +42,7 @@ export function decideTypes(
     const tally = tallies[index];
     const decimal = markOf(tally);
     const type = asked ?? typeOf(tally.kinds, decimal);
-    const { firstEither, firstText } = tally;
+    const { firstEither, firstText, firstAmount } = tally;
     if (type === 'number' && decimal === undefined && firstEither) {
       const problem = `${excerpt(firstEither.cell)} in column '${name}' may have a decimal mark or a thousands mark.`;
       throw errorAt(firstEither.piece, firstEither.offset, `${problem} Set the decimal option to ',' or '.'.`);
@@ -57,6 +57,11 @@ export function decideTypes(
       ) {
         const problem = `${excerpt(firstText.cell)} is not a number like most of column '${name}', ${fix}`;
         notes.push(errorAt(firstText.piece, firstText.offset, problem).message);
+      } else if (firstAmount && !(tally.kinds & (Kind.text | Kind.code))) {
+        const problem = `${excerpt(firstAmount.cell)} is not a plain number, so column '${name}' is read as text.`;
+        notes.push(
+          errorAt(firstAmount.piece, firstAmount.offset, `${problem} The types option makes it a number.`).message,
+        );
       } else if (!(tally.kinds & NEVER_NUMBER) && tally.kinds & Kind.comma) {
         notes.push(
           `Column '${name}' has decimal commas where points are expected, so it is read as text. The decimal option settles it.`,

@@ -2,9 +2,9 @@ import { ShoalError, type Row } from 'shoal';
 import type { ColumnEncoding } from '../description.js';
 import type { Example } from '../example.js';
 import type { Unlabelled } from '../format.js';
-import { classFinder, nameOf } from '../labels.js';
+import { classFinder, nameFinder, nameOf } from '../labels.js';
 import { hashText } from './hash.js';
-import { cellOf, hasLabel, isList, quantityOf } from './statistics.js';
+import { cellOf, hasLabel, isList, isPlaceholder, quantityOf } from './statistics.js';
 
 /** All that is needed to turn the rows of one table into examples. */
 export interface TableEncoding {
@@ -102,9 +102,9 @@ function writerOf(encoding: ColumnEncoding, where: string): (value: unknown, int
           into[at + index] = standard(value[index], means[index], deviations[index]);
       };
     case 'oneHot': {
-      const indexes = new Map(encoding.categories.map((category, index) => [category, index]));
+      const find = nameFinder(encoding.categories);
       return (value, into, at) => {
-        const index = indexes.get(nameOf(value));
+        const index = find(value);
         if (index !== undefined) into[at + index] = 1;
       };
     }
@@ -123,7 +123,7 @@ function writerOf(encoding: ColumnEncoding, where: string): (value: unknown, int
 
 function numberOf(value: unknown, where: string): number {
   const number = quantityOf(value) ?? (typeof value === 'bigint' || typeof value === 'string' ? Number(value) : NaN);
-  if (!Number.isNaN(number) || typeof value === 'number') return number;
+  if (!Number.isNaN(number) || typeof value === 'number' || isPlaceholder(value)) return number;
   throw new ShoalError(
     'BAD_INPUT',
     `${where} holds '${nameOf(value).slice(0, 60)}', where the training data had numbers.`,
@@ -133,5 +133,5 @@ function numberOf(value: unknown, where: string): number {
 function targetOf(value: unknown, where: string): number {
   const number = numberOf(value, where);
   if (Number.isFinite(number)) return number;
-  throw new ShoalError('BAD_INPUT', `${where} holds an infinite number.`);
+  throw new ShoalError('BAD_INPUT', `${where} holds '${nameOf(value)}', which is not a finite number.`);
 }

@@ -9,7 +9,11 @@ const IDENTIFIER_SHARE = 0.9;
 const IDENTIFIER_MIN_ROWS = 10;
 
 /** How a column becomes features, or the reason to leave it out. */
-export function fitColumn(column: string, found: ColumnStatistics, hashed: boolean): ColumnEncoding | string {
+export function fitColumn(
+  column: string,
+  found: ColumnStatistics,
+  asked: 'hashed' | 'text' | undefined,
+): ColumnEncoding | string {
   const { count, numbers, lists } = found;
   if (count === found.infinite) return 'it has no values';
   if (found.nested > 0 || (lists && (found.listCount < count || lists.length === 0))) {
@@ -24,9 +28,9 @@ export function fitColumn(column: string, found: ColumnStatistics, hashed: boole
       deviations: scales.map(({ deviation }) => deviation),
     };
   }
-  if (hashed) return { kind: 'hashed', column, buckets: BUCKETS };
-  if (numbersRows(column, numbers)) return 'it only numbers the rows';
-  if (numbers.count + found.infinite === count) {
+  if (asked === 'hashed') return { kind: 'hashed', column, buckets: BUCKETS };
+  if (asked === undefined && numbers.count > 0 && numbers.count + found.infinite + found.placeholders === count) {
+    if (numbersRows(column, numbers)) return 'it only numbers the rows';
     return Number.isFinite(numbers.squares)
       ? { kind: 'number', column, ...scaleOf(numbers) }
       : 'its numbers are too large to square';

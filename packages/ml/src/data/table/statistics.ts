@@ -16,6 +16,8 @@ export interface ColumnStatistics {
   count: number;
   numbers: Moments;
   infinite: number;
+  /** Texts such as `n/a`, which are missing values if all the others are numbers. */
+  placeholders: number;
   /** One for each position, while every value is a list of numbers of one length. */
   lists: Moments[] | undefined;
   listCount: number;
@@ -36,6 +38,8 @@ export interface TableStatistics {
 
 /** With this many hashes the estimate is exact below it, and within about 2% above. */
 const SKETCH_SIZE = 2048;
+/** A number in quotes. With a leading zero or more digits it would be a code. */
+const QUANTITY = /^\s*[+-]?(0|[1-9]\d{0,14})(\.\d+)?(e[+-]?\d\d?)?\s*$/i;
 /** The most categories that are one-hot encoded. */
 export const MAX_CATEGORIES = 100;
 
@@ -53,6 +57,11 @@ export function quantityOf(value: unknown): number | undefined {
   return typeof value === 'boolean' || types.isDate(value) ? Number(value) : undefined;
 }
 
+/** Whether a value is a text that stands in for a number. */
+export function isPlaceholder(value: unknown): boolean {
+  return typeof value === 'string' && /^\s*(n\/?a|#n\/a|nan|null|none|[?-])\s*$/i.test(value);
+}
+
 /** Whether a value is an array or a typed array. */
 export function isList(value: unknown): value is ArrayLike<unknown> {
   return Array.isArray(value) || types.isTypedArray(value);
@@ -60,12 +69,13 @@ export function isList(value: unknown): value is ArrayLike<unknown> {
 
 const noMoments = (): Moments => ({ count: 0, mean: 0, squares: 0 });
 
-/** Statistics of the columns `names`, of which the first is the label. Numbers are named too only where `named` says. */
+/** Statistics of the columns `names`, of which the first is the label. In those that are `named`, values count both as names and, where they can, as numbers. */
 export function summarise(rows: Iterable<Row>, names: readonly string[], named: readonly boolean[]): TableStatistics {
   const columns = names.map((): ColumnStatistics => ({
     count: 0,
     numbers: noMoments(),
     infinite: 0,
+    placeholders: 0,
     lists: undefined,
     listCount: 0,
     nested: 0,
@@ -99,6 +109,8 @@ function observe(column: ColumnStatistics, value: unknown, named: boolean, maxNa
     else column.infinite++;
     if (!named) return;
   } else if (typeof value === 'object') return observeNested(column, value);
+  else if (named && isPlaceholder(value)) column.placeholders++;
+  else if (named && typeof value === 'string' && QUANTITY.test(value)) add(column.numbers, Number(value));
   const name = nameOf(value);
   if (column.names?.has(name)) return;
   if (column.names && column.names.add(name).size > maxNames) column.names = undefined;
@@ -153,6 +165,7 @@ export function mergeStatistics(a: TableStatistics, b: TableStatistics): TableSt
       count: left.count + right.count,
       numbers: mergeMoments(left.numbers, right.numbers),
       infinite: left.infinite + right.infinite,
+      placeholders: left.placeholders + right.placeholders,
       lists: left.lists?.map((moments, at) => mergeMoments(moments, right.lists?.[at] ?? noMoments())) ?? right.lists,
       listCount: left.listCount + right.listCount,
       nested: left.nested + right.nested + (uneven ? 1 : 0),

@@ -1,6 +1,7 @@
 import { requireColumn, ShoalError, type CsvOptions, type Table } from 'shoal';
 import { checkFits, type ColumnEncoding, type DataDescription, type ModelDescription } from '../description.js';
-import { textOptionsOf, type Format, type Labelled, type Opening } from '../format.js';
+import { textOptionsOf, type DataOptions, type Format, type Labelled, type Opening } from '../format.js';
+import { looseName } from '../labels.js';
 import { encodeLabelled, encodeUnlabelled, widthOf, type TableEncoding } from './encode.js';
 import { fitColumn, fitLabel } from './fit.js';
 import { mergeStatistics, summarise } from './statistics.js';
@@ -10,12 +11,12 @@ type OpenTable = (opening: Opening, needs?: Pick<CsvOptions, 'columns' | 'types'
 
 const USUAL_LABELS = ['label', 'target', 'class', 'y'];
 
-/** A format whose records are rows with named columns. */
-function tableFormat(open: OpenTable): Format {
+/** A format whose records are rows with named columns. In one that `quotesNumbers`, text may be meant as a number. */
+function tableFormat(open: OpenTable, { quotesNumbers = false } = {}): Format {
   return {
     async labelled(opening) {
       const { description: given } = opening.options;
-      if (!given) return fit(opening, open(opening));
+      if (!given) return fit(opening, open(opening), quotesNumbers);
       const { table, encoding, description } = await applying(opening, open, given, true);
       const examples = table.mapPartitions((rows) => encodeLabelled(rows, encoding));
       return { examples, count: await examples.count(), description };
@@ -46,16 +47,40 @@ async function columnsOf({ part, notes }: Opening, table: Table): Promise<{ name
   const schema = await table.schema();
   notes.push(...schema.notes);
   if (schema.columns.length > 0) return schema.columns;
+  if (schema.notes.length > 0) throw new ShoalError('BAD_INPUT', schema.notes.join(' '));
   throw new ShoalError('BAD_INPUT', `${part.name} has no columns: it is empty, or its records are not objects.`);
 }
 
+/** The columns that the options say are categories or free text, whatever their values look like. */
+function askedKinds(
+  { types = {}, hash = [] }: DataOptions,
+  all: readonly string[],
+  resolve: (name: string) => string,
+): Map<string, 'text' | 'hashed'> {
+  const texts = types === 'string' ? all : Object.keys(types).filter((name) => types[name] === 'string');
+  return new Map([
+    ...texts.map((name) => [resolve(name), 'text'] as const),
+    ...hash.map((name) => [resolve(name), 'hashed'] as const),
+  ]);
+}
+
+function spellingNotes(classes: readonly string[], where: string): string[] {
+  const seen = new Map<string, string>();
+  for (const name of classes) {
+    const other = seen.get(looseName(name));
+    if (other !== undefined) return [`${where} has both '${other}' and '${name}', which are taken as two classes.`];
+    seen.set(looseName(name), name);
+  }
+  return [];
+}
+
 /** Learns the label and the encoding of each column in one pass. */
-async function fit(opening: Opening, table: Table): Promise<Labelled> {
+async function fit(opening: Opening, table: Table, quotesNumbers: boolean): Promise<Labelled> {
   const { part, options, notes } = opening;
   const columns = await columnsOf(opening, table);
   const all = columns.map(({ name }) => name);
   const resolve = (name: string): string => all[requireColumn(all, name, part.name)];
-  const [dropped, hashed] = [options.drop ?? [], options.hash ?? []].map((names) => new Set(names.map(resolve)));
+  const dropped = new Set(options.drop?.map(resolve));
   const kept = all.filter((name) => !dropped.has(name));
   const label = resolve(
     options.label ?? kept.find((name) => USUAL_LABELS.includes(name.toLowerCase())) ?? kept.at(-1) ?? all[0],
@@ -64,14 +89,23 @@ async function fit(opening: Opening, table: Table): Promise<Labelled> {
 
   const names = [label, ...kept.filter((name) => name !== label)];
   const mixed = new Set(columns.filter(({ type }) => type === 'mixed').map(({ name }) => name));
-  const named = names.map((name) => name === label || mixed.has(name));
+  const texts = new Set(columns.filter(({ type }) => type === 'string').map(({ name }) => name));
+  const asked = askedKinds(options, all, resolve);
+  const named = names.map(
+    (name) => name === label || mixed.has(name) || asked.has(name) || (quotesNumbers && texts.has(name)),
+  );
   const found = await table.mapPartitions((rows) => [summarise(rows, names, named)]).treeReduce(mergeStatistics);
   const where = `Column '${label}' of ${part.name}`;
   if (found.rows === 0)
     throw new ShoalError('BAD_INPUT', found.unlabelled > 0 ? `${where} has no values.` : `${part.name} has no rows.`);
   if (found.unlabelled > 0) notes.push(`Left out ${found.unlabelled} of the rows: they have no '${label}'.`);
 
-  const { task, classes } = fitLabel(found.columns[0], options.task, where);
+  const { task, classes } = fitLabel(
+    found.columns[0],
+    options.task ?? (asked.has(label) ? 'classification' : undefined),
+    where,
+  );
+  notes.push(...spellingNotes(classes ?? [], where));
   if (options.task === undefined && found.columns[0].numbers.count > 0) {
     notes.push(
       `'${label}' is taken as ${classes ? `${classes.length} classes` : 'a number to predict'}. The task option settles it.`,
@@ -79,10 +113,14 @@ async function fit(opening: Opening, table: Table): Promise<Labelled> {
   }
   const encodings = names.flatMap((name, index): ColumnEncoding[] => {
     if (index === 0) return [];
-    const fitted = fitColumn(name, found.columns[index], hashed.has(name));
+    const fitted = fitColumn(name, found.columns[index], asked.get(name));
     if (typeof fitted === 'string') notes.push(`Left out column '${name}': ${fitted}.`);
     else if (mixed.has(name) && fitted.kind !== 'number')
       notes.push(`Column '${name}' mixes types, so it is taken as text.`);
+    else if (texts.has(name) && fitted.kind === 'number')
+      notes.push(
+        `Column '${name}' holds numbers in quotes, which are taken as numbers. The types option keeps them text.`,
+      );
     else if (found.columns[index].infinite > 0)
       notes.push(`Column '${name}' has infinite numbers, which are taken as missing.`);
     return typeof fitted === 'string' ? [] : [fitted];
@@ -161,8 +199,9 @@ export const csvFormat = tableFormat((opening, needs) => {
 });
 
 /** JSON Lines whose records are objects. */
-export const jsonLinesFormat = tableFormat((opening) =>
-  opening.sc.jsonLines(opening.part.paths, textOptionsOf(opening)),
+export const jsonLinesFormat = tableFormat(
+  (opening) => opening.sc.jsonLines(opening.part.paths, textOptionsOf(opening)),
+  { quotesNumbers: true },
 );
 
 /** Parquet. */

@@ -46,14 +46,15 @@ const COMMA = 44;
 /** Converting to `bigint` takes quadratic time, and nothing this long is a quantity. */
 const MAX_NUMBER_LENGTH = 400;
 
-/** The kind of a cell that is plain digits with at most one mark, which most numbers are. -1 for any other. */
+/** The kind of a cell that is a boolean, or plain digits with at most one mark, as most numbers are. -1 for any other. */
 export function plainKind(text: string, start: number, end: number): number {
   const first = text.charCodeAt(start) === 45 ? start + 1 : start;
   let markAt = -1;
   for (let at = first; at < end; at++) {
     const code = text.charCodeAt(at);
     if (code >= 48 && code <= 57) continue;
-    if (markAt >= 0 || (code !== POINT && code !== COMMA)) return -1;
+    if (markAt >= 0 || (code !== POINT && code !== COMMA))
+      return plainBoolean(text, start, end) === undefined ? -1 : Kind.boolean;
     markAt = at;
   }
   const whole = (markAt < 0 ? end : markAt) - first;
@@ -64,6 +65,15 @@ export function plainKind(text: string, start: number, end: number): number {
   const either = !zero && whole <= 3 && end - markAt === 4;
   if (text.charCodeAt(markAt) === POINT) return either ? Kind.eitherPoint : Kind.point;
   return either ? Kind.eitherComma : Kind.comma;
+}
+
+/** `true` or `false` if a range spells one of them in any letter case. It spares most booleans a string of their own. */
+export function plainBoolean(text: string, start: number, end: number): boolean | undefined {
+  const word = end - start === 4 ? 'true' : 'false';
+  if (end - start !== word.length) return undefined;
+  for (let at = 0; at < word.length; at++)
+    if ((text.charCodeAt(start + at) | 32) !== word.charCodeAt(at)) return undefined;
+  return word.length === 4;
 }
 
 /** Undoes typography: full-width digits, the minus sign, narrow spaces. */

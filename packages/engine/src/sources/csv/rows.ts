@@ -3,7 +3,7 @@ import { rowMaker } from '../columns.js';
 import { parseDecimal } from '../decimal.js';
 import { excerpt, rejectRecord, type SkipMalformed } from '../lines.js';
 import type { Row } from '../source.js';
-import { MISSING, parseCell } from './cells.js';
+import { MISSING, parseCell, plainBoolean } from './cells.js';
 import { Records, Unreadable } from './records.js';
 import { problemOf, type CsvSplit } from './survey.js';
 import type { CsvColumn } from './types.js';
@@ -53,6 +53,7 @@ class Cells {
   private readonly fields: Int32Array;
   /** For each column of numbers that can take the fast path, the code of its decimal mark. Otherwise 0. */
   private readonly marks: Int32Array;
+  private readonly plainBooleans: boolean[];
   private readonly missing: Set<string>;
   private readonly longestMissing: number;
 
@@ -65,13 +66,14 @@ class Cells {
     this.marks = Int32Array.from(columns, ({ type, decimal }) =>
       type === 'number' && !numbersCanBeMissing ? decimal.charCodeAt(0) : 0,
     );
+    this.plainBooleans = columns.map(({ type }) => type === 'boolean' && missing === undefined);
     this.missing = new Set(missing ?? MISSING);
     this.longestMissing = Math.max(-1, ...[...this.missing].map((cell) => cell.length));
   }
 
   /** Fills `values`, or returns what is wrong. */
   convert(records: Records): string | undefined {
-    const { columns, fields, marks, values } = this;
+    const { columns, fields, marks, plainBooleans, values } = this;
     const { text, starts, ends, count } = records;
     for (let column = 0; column < columns.length; column++) {
       const field = fields[column];
@@ -79,6 +81,10 @@ class Cells {
         const number = parseDecimal(text, starts[field], ends[field], marks[column]);
         values[column] = number;
         if (!Number.isNaN(number)) continue;
+      }
+      if (plainBooleans[column] && field < count) {
+        values[column] = plainBoolean(text, starts[field], ends[field]);
+        if (values[column] !== undefined) continue;
       }
       const cell = field < count ? records.field(field) : '';
       const { name, type, decimal } = columns[column];

@@ -1,7 +1,7 @@
 // The order matters: the layers package registers the stock gradients, some of which are then replaced.
 import * as tf from '@tensorflow/tfjs-core';
 import { layers } from '@tensorflow/tfjs-layers';
-import '@tensorflow/tfjs-backend-cpu';
+import { MathBackendCPU } from '@tensorflow/tfjs-backend-cpu';
 import '../../layers/local-response-normalization.js';
 import { registerChainedOps } from './chained-ops.js';
 import { registerConvolutionGradients } from './convolution-gradients.js';
@@ -12,7 +12,8 @@ registerGradients();
 registerConvolutionGradients();
 
 // The pure JavaScript back end serves until another is chosen. On first use it would advertise tfjs-node.
-Object.assign(tf.findBackend('cpu'), { firstUse: false });
+// Choosing a back end makes a new instance, so the class is changed.
+Object.defineProperty(MathBackendCPU.prototype, 'firstUse', { get: () => false, set: () => {}, configurable: true });
 
 // A tensor is only a reference to memory that a back end holds, so a function that captures one cannot take it along.
 const stays: [object, string][] = [

@@ -77,9 +77,10 @@ TypedArray typedArrayOf(napi_env env, napi_value value) {
 Array operandOf(napi_env env, napi_value value) {
   const auto [type, length, data] = typedArrayOf(env, value);
   if (type == napi_float32_array) return {data, Size(length), Type::float32};
+  if (type == napi_float64_array) return {data, Size(length), Type::float64};
   if (type == napi_int32_array) return {data, Size(length), Type::int32};
   if (type == napi_uint8_array || type == napi_uint8_clamped_array) return {data, Size(length), Type::uint8};
-  fail("an array must be a Float32Array, an Int32Array or a Uint8Array");
+  fail("an array must be a Float32Array, a Float64Array, an Int32Array or a Uint8Array");
 }
 
 // run(instructionSet: number, code: Float64Array, ...arrays)

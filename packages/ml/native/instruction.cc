@@ -48,6 +48,8 @@ double Arguments::next() {
 
 float Arguments::number() { return static_cast<float>(next()); }
 
+double Arguments::real() { return next(); }
+
 Size Arguments::integer(Size least, Size most) {
   const double value = next();
   if (!(value >= least && value <= most) || value != static_cast<Size>(value)) {
@@ -64,7 +66,7 @@ Array Arguments::array() {
   const Size offset = integer(0, whole.size);
   const Size length = integer(-1, whole.size - offset);
   if (index < 0) return whole;
-  const Size width = whole.type == Type::uint8 ? 1 : 4;
+  const Size width = whole.type == Type::uint8 ? 1 : whole.type == Type::float64 ? 8 : 4;
   return {static_cast<char*>(whole.data) + offset * width, length < 0 ? whole.size - offset : length, whole.type};
 }
 
@@ -81,6 +83,13 @@ float* Arguments::floats(Size needed) {
   float* data = optionalFloats(needed);
   if (!data) fail("an operand is missing");
   return data;
+}
+
+double* Arguments::doubles(Size needed) {
+  const Array given = array();
+  if (given.type != Type::float64) fail("an operand is missing or not a Float64Array");
+  if (given.size < needed) fail("an operand has %.0f elements, but needs %.0f", double(given.size), double(needed));
+  return static_cast<double*>(given.data);
 }
 
 Axes Arguments::axes(int operands) {

@@ -20,7 +20,7 @@ struct Failure {
 // The product of sizes, which must itself be a size.
 Size product(Size a, Size b, Size c = 1, Size d = 1);
 
-enum class Type { float32, int32, uint8 };
+enum class Type { float32, float64, int32, uint8 };
 
 // A range of a typed array. `data` is null for an operand that was left out.
 struct Array {
@@ -57,12 +57,14 @@ class Arguments {
   Arguments(const double* next, const double* end, const Array* arrays, Size arrayCount, Scratch& scratch);
   bool done() const;
   float number();
+  double real();
   Size integer(Size least = 0, Size most = kMaxSize);
   bool flag();
   // Three numbers: which array (-1 for none), an offset, and a length (-1 for the rest).
   Array array();
   float* floats(Size needed);
   float* optionalFloats(Size needed);
+  double* doubles(Size needed);
   // A rank, then for each axis its count and `operands` strides.
   Axes axes(int operands);
   // A range and a start within it, from which the strides of `operand` in all of `loops` stay inside the range.

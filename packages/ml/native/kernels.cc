@@ -1,6 +1,7 @@
 // Compiled once for each instruction set, with KERNEL_SET naming it. All but that one name stays inside this unit.
 #include "kernels/batch-norm.h"
 #include "kernels/gemm.h"
+#include "kernels/linear.h"
 #include "kernels/map.h"
 #include "kernels/reduce.h"
 #include "kernels/rows.h"
@@ -15,11 +16,14 @@ namespace {
 constexpr Kernel kKernels[] = {
     {"batchNorm", batchNorm},
     {"batchNormGrad", batchNormGrad},
+    {"columnSteps", columnSteps},
     {"copy", copy},
     {"crossEntropy", crossEntropy},
     {"depthwise", depthwise},
     {"fill", fill},
     {"gemm", gemm},
+    {"lineProducts", lineProducts},
+    {"lineSums", lineSums},
     {"loadRows", loadRows},
     {"map", map},
     {"mixRows", mixRows},
@@ -28,6 +32,7 @@ constexpr Kernel kKernels[] = {
     {"pool", pool},
     {"poolGrad", poolGrad},
     {"reduce", reduce},
+    {"rowSteps", rowSteps},
     {"softmax", softmax},
     {"sumOfSquares", sumOfSquares},
     {"update", update},

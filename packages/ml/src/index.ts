@@ -42,3 +42,11 @@ export type { ExampleBatch } from './training/rows/pack.js';
 export type { Round, Strategy, TrainingJob } from './training/strategy.js';
 export { train, type TrainingSummary, type TrainResult } from './training/train.js';
 export { mean, WeightCollection } from './training/weight-collection.js';
+
+export { cocoa, type CocoaOptions } from './linear/cocoa.js';
+export type { CoordinateOptions } from './linear/coordinates/coordinate-run.js';
+export { gd, type GdOptions } from './linear/gd.js';
+export { linearModel, type LinearOptions } from './linear/linear-model.js';
+export type { LinearLoss } from './linear/losses.js';
+export { scd } from './linear/scd.js';
+export { sgd, type SgdOptions } from './linear/sgd.js';

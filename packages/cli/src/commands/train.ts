@@ -23,5 +23,6 @@ export function trainCommand(): Command {
     command,
     'shoal train fashion-mnist --model lenet --executors 2 --epochs 4 --out out/lenet',
     'shoal train penguins.csv --label species --model mlp',
+    'shoal train a9a --test a9a.t --model svm --lambda 1e-4',
   );
 }

@@ -3,12 +3,16 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ShoalError } from 'shoal';
 import {
+  cocoa,
   dynamicAveraging,
   fcn,
+  gd,
   hogwild,
   lenet,
   mlp,
   periodicAveraging,
+  scd,
+  sgd,
   synchronous,
   type CheckpointOptions,
   type DataDescription,
@@ -17,20 +21,20 @@ import {
   type TrainOptions,
 } from 'shoal/ml';
 import type { TrainFlags } from './flags.js';
+import { idleFlagsOf, isGiven, LINEAR_MODELS, linearModelOf, strategyNameOf } from './linear.js';
 
-const NETWORKS = ['lenet', 'mlp', 'fcn'];
+const MODELS = ['lenet', 'mlp', 'fcn', ...LINEAR_MODELS];
 
 /** Refuses a `--model` that names nothing, before any data is read. */
 export function checkModelName({ model }: TrainFlags): void {
-  if (NETWORKS.includes(model)) return;
-  throw new ShoalError('INVALID_ARGUMENT', `There is no model '${model}'. Choose from: ${NETWORKS.join(', ')}.`);
+  if (MODELS.includes(model)) return;
+  throw new ShoalError('INVALID_ARGUMENT', `There is no model '${model}'. Choose from: ${MODELS.join(', ')}.`);
 }
 
 /** The built-in model, sized for the data. */
-export function modelOf(
-  { model }: TrainFlags,
-  { task, shape, classes: names }: DataDescription,
-): TrainOptions['model'] {
+export function modelOf(flags: TrainFlags, { task, shape, classes: names }: DataDescription): TrainOptions['model'] {
+  const { model } = flags;
+  if (LINEAR_MODELS.includes(model)) return linearModelOf(flags);
   const classes = names?.length;
   const suits = model === 'fcn' ? task === 'segmentation' : task === 'classification' || (model === 'mlp' && !classes);
   if (!suits) {
@@ -57,18 +61,26 @@ const STRATEGIES = {
   dynamic: { create: dynamicAveraging, flags: [...AVERAGING, 'threshold', 'balancing'] },
   synchronous: { create: synchronous, flags: [] },
   hogwild: { create: hogwild, flags: ['maxStaleness', 'exchangeEvery'] },
+  gd: { create: ({ lr, tolerance }: TrainFlags) => gd({ stepSize: lr, tolerance }), flags: ['lr', 'tolerance'] },
+  sgd: { create: ({ lr }: TrainFlags) => sgd({ stepSize: lr }), flags: ['lr'] },
+  scd: { create: scd, flags: ['by', 'period', 'tolerance'] },
+  cocoa: { create: cocoa, flags: ['by', 'period', 'tolerance', 'accelerate'] },
 } satisfies Record<string, { create: (options: never) => Strategy; flags: readonly (keyof TrainFlags)[] }>;
 
-/** The strategy that the flags describe. Flags of other strategies are reported to `warn`. */
-export function strategyOf(flags: TrainFlags, warn: (message: string) => void): Strategy {
-  const name = flags.strategy ?? (flags.threshold === undefined ? 'periodic' : 'dynamic');
-  const own: readonly (keyof TrainFlags)[] = STRATEGIES[name].flags;
-  for (const flag of new Set(Object.values(STRATEGIES).flatMap((strategy) => strategy.flags))) {
-    if (flags[flag] === undefined || own.includes(flag)) continue;
-    warn(`--${flag.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)} has no effect on the ${name} strategy.`);
+/** The strategy that the flags describe, unless it is left to a linear model. Idle flags are reported to `warn`. */
+export function strategyOf(flags: TrainFlags, warn: (message: string) => void): Strategy | undefined {
+  const name = strategyNameOf(flags);
+  const own: readonly (keyof TrainFlags)[] = name ? STRATEGIES[name].flags : ['tolerance'];
+  const others = Object.values(STRATEGIES)
+    .flatMap((strategy) => strategy.flags)
+    .filter((flag) => flag !== 'lr' && isGiven(flags, flag) && !own.includes(flag));
+  for (const flag of new Set([...others, ...idleFlagsOf(flags)])) {
+    const words = flag.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+    warn(
+      `--${flags[flag] === false ? 'no-' : ''}${words} has no effect on ${flags.model}${name ? ` with the ${name} strategy` : ''}.`,
+    );
   }
-  const create: (options: object) => Strategy = STRATEGIES[name].create;
-  return create(Object.fromEntries(own.map((flag) => [flag, flags[flag]])));
+  return name && STRATEGIES[name].create(Object.fromEntries(own.map((flag) => [flag, flags[flag]])) as never);
 }
 
 /** Without `--checkpoint`, Ctrl-C still leaves one: beside the model, or else in the temporary folder. */

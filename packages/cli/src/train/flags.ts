@@ -1,9 +1,11 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type {
   BackendName,
+  CocoaOptions,
   DataOptions,
   DynamicOptions,
   HogwildOptions,
+  LinearOptions,
   OptimizerOptions,
   Period,
   TrainOptions,
@@ -26,7 +28,7 @@ export const PASSED_ON = [
   ...['shuffle', 'repartition', 'repartitionMethod', 'storage', 'prefetch'],
 ] as const satisfies (keyof TrainOptions)[];
 
-const STRATEGIES = ['periodic', 'dynamic', 'synchronous', 'hogwild'] as const;
+const STRATEGIES = ['periodic', 'dynamic', 'synchronous', 'hogwild', 'gd', 'sgd', 'scd', 'cocoa'] as const;
 const OPTIMIZERS = ['sgd', 'nesterov', 'adagrad', 'adadelta', 'rmsprop', 'adam', 'adamw'] as const;
 
 /** The flags of `shoal train`. */
@@ -37,6 +39,8 @@ export interface TrainFlags
     Pick<DataOptions, 'task' | 'drop' | 'hash'>,
     Pick<TrainOptions, (typeof PASSED_ON)[number]>,
     Pick<OptimizerOptions, 'momentum' | 'weightDecay' | 'clipNorm'>,
+    Pick<LinearOptions, 'lambda' | 'l1Ratio' | 'intercept'>,
+    Omit<CocoaOptions, 'period'>,
     DynamicOptions,
     HogwildOptions {
   model: string;
@@ -75,7 +79,7 @@ const choice = (flags: string, description: string, choices: readonly string[]):
 /** Adds the flags of `TrainFlags`, but for the cluster's. */
 export function addTrainFlags(command: Command): Command {
   return command
-    .requiredOption('--model <name>', 'lenet, mlp or fcn')
+    .requiredOption('--model <name>', 'lenet, mlp, fcn, linear, logistic or svm')
     .option('--out <dir>', 'save the model in this folder')
     .option('--json', 'print the result as one JSON object')
 
@@ -109,7 +113,13 @@ export function addTrainFlags(command: Command): Command {
     .addOption(choice('--backend <name>', 'where the arithmetic runs', ['auto', 'native', 'wasm', 'tensorflow']))
 
     .optionsGroup('Strategy:')
-    .addOption(choice('--strategy <name>', 'how workers cooperate (default: periodic)', STRATEGIES))
+    .addOption(
+      choice(
+        '--strategy <name>',
+        'how workers cooperate (default: periodic, or what suits a linear model)',
+        STRATEGIES,
+      ),
+    )
     .option('--period <length>', 'between syncs: 50 (steps), epoch, 2epochs, 5s or auto (default: auto)', period)
     .option('--warmup-steps <n>', 'steps that one worker takes alone at first', wholeNumber)
     .addOption(choice('--optimizer-state <mode>', 'at a sync (default: local)', ['local', 'average', 'reset']))
@@ -117,6 +127,18 @@ export function addTrainFlags(command: Command): Command {
     .addOption(choice('--balancing <mode>', 'dynamic: sync all workers, or as few as will do', ['full', 'partial']))
     .option('--max-staleness <steps>', 'hogwild: how far a worker may be ahead of the slowest', positiveInteger)
     .option('--exchange-every <steps>', 'hogwild: between exchanges with the server (default: 1)', positiveInteger)
+
+    .optionsGroup('Linear models:')
+    .option('--lambda <l>', 'the weight of the penalty (default: 0.0001)', nonNegativeNumber)
+    .option('--l1-ratio <r>', '0 for ridge, 1 for lasso, between for the elastic net (default: 0)', fraction)
+    .option('--no-intercept', 'leave out the constant term')
+    .option(
+      '--tolerance <t>',
+      'the duality gap, or for gd the gradient, at which to stop (default: 1e-5)',
+      nonNegativeNumber,
+    )
+    .addOption(choice('--by <lines>', 'cocoa, scd: what workers own (default: what suits)', ['rows', 'columns']))
+    .option('--no-accelerate', 'cocoa: no momentum between passes')
 
     .optionsGroup('Validation and stopping:')
     .option('--validation <data>', 'score the model on this while it trains (default: the test data, if asked to)')

@@ -8,6 +8,7 @@ import { printNotes } from '../data/messages.js';
 import { printJson } from '../output.js';
 import { checkModelName, checkpointOf, modelOf, optimizerOf, strategyOf } from './choices.js';
 import { PASSED_ON, type TrainFlags } from './flags.js';
+import { taskOf } from './linear.js';
 import { Progress } from './progress.js';
 import { formatReport } from './report.js';
 
@@ -36,8 +37,9 @@ async function salvage(error: TrainingError, { out }: TrainFlags, checkpointFold
 
 /** Does what `shoal train` was asked to. */
 export async function runTraining(sc: Context, path: string, flags: TrainFlags, signal: AbortSignal): Promise<void> {
-  const { label, task, drop, hash, ignoreLabel, out } = flags;
+  const { label, drop, hash, ignoreLabel, out } = flags;
   checkModelName(flags);
+  const task = taskOf(flags);
   const strategy = strategyOf(flags, (message) => console.error(`warning: ${message}`));
   const checkpoint = checkpointOf(flags);
   if (out !== undefined) await checkWritable(out);

@@ -11,6 +11,8 @@ export class Progress {
   private first: { ms: number; epoch: number } | undefined;
   private lineAtMs = -Infinity;
   private seconds = 0;
+  /** The newest of each of the strategy's own measures. */
+  private measures: Record<string, number> = {};
   /** A round whose line has not been printed. */
   private unprinted: string | undefined;
 
@@ -18,10 +20,10 @@ export class Progress {
     private readonly run: RunInfo,
     private readonly maxSeconds = Infinity,
   ) {
-    const { examples, workers, weightCount, strategy, backend, resumedRounds } = run;
+    const { examples, workers, weightCount, strategy, variant, backend, resumedRounds } = run;
     console.error(
       `Training ${formatNumber(weightCount)} weights on ${formatNumber(examples)} examples: ` +
-        `${workers} worker${workers === 1 ? '' : 's'}, ${strategy} strategy, ${backend} back end` +
+        `${workers} worker${workers === 1 ? '' : 's'}, ${strategy} strategy${variant ? ` ${variant}` : ''}, ${backend} back end` +
         (resumedRounds > 0 ? `, resumed after round ${resumedRounds}` : ''),
     );
     if (!process.stderr.isTTY) return;
@@ -32,14 +34,16 @@ export class Progress {
 
   update(round: RoundRecord): void {
     const nowMs = performance.now();
-    const { epochs } = this.run;
+    // A strategy with a tolerance ends when it gets there, which its limit on epochs says nothing about.
+    const epochs = round.converged === undefined ? this.run.epochs : Infinity;
+    this.measures = { ...this.measures, ...round.metrics };
     this.seconds += round.seconds.total;
     const first = (this.first ??= { ms: nowMs, epoch: round.epoch });
     const byEpochs = (((nowMs - first.ms) / 1000) * (epochs - round.epoch)) / (round.epoch - first.epoch);
     const left = Math.max(0, Math.min(byEpochs, this.maxSeconds - this.seconds));
     const status = [
       `epoch ${round.epoch.toFixed(2)}${Number.isFinite(epochs) ? `/${epochs}` : ''}`,
-      `loss ${formatNumber(round.loss)}`,
+      formatMetrics({ loss: round.loss, ...this.measures }),
       `${formatNumber(Math.round(round.examples / round.seconds.total))} examples/s`,
       ...(Number.isFinite(left) ? [`${formatSeconds(left)} left`] : []),
     ].join('  ');

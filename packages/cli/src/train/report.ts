@@ -12,8 +12,9 @@ const REASONS = {
 export function formatReport(summary: TrainingSummary, test: Metrics | undefined, out: string | undefined): string {
   const { rounds, syncs, bytesSent, seconds, examplesPerSecond, executorsLost, validation, train } = summary;
   const share = (part: number): string => `${Math.round((100 * part) / seconds.total)}%`;
+  const short = summary.converged === false ? ', short of the tolerance' : '';
   const lines = {
-    rounds: `${formatNumber(rounds)} in ${formatSeconds(seconds.total)}${REASONS[summary.stoppedBy]}`,
+    rounds: `${formatNumber(rounds)} in ${formatSeconds(seconds.total)}${REASONS[summary.stoppedBy]}${short}`,
     speed:
       `${formatNumber(Math.round(examplesPerSecond))} examples/s ` +
       `(${share(seconds.compute)} compute, ${share(seconds.driver)} driver, ${share(seconds.overhead)} overhead)`,

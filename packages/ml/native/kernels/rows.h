@@ -43,7 +43,8 @@ void loadRows(Arguments& args) {
   const auto* indexes = static_cast<const int32_t*>(rows.data);
   if (column.type == Type::uint8) loadRowsOf<uint8_t>(column, indexes, count, width, scale, out);
   else if (column.type == Type::int32) loadRowsOf<int32_t>(column, indexes, count, width, scale, out);
-  else loadRowsOf<float>(column, indexes, count, width, scale, out);
+  else if (column.type == Type::float32) loadRowsOf<float>(column, indexes, count, width, scale, out);
+  else fail("a column cannot be a Float64Array");
 }
 
 // out[o, targets[i], :] = the sum of weights[i] * in[o, sources[i], :]. An index list that is left out counts up from

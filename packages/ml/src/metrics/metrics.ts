@@ -14,6 +14,11 @@ export interface Metrics extends OutputMetrics {
   examples: number;
   /** The mean loss, without regularizers. */
   loss: number;
+  /** For a linear model, the mean loss plus its penalty. */
+  objective?: number;
+  /** How far training left a linear model from the optimum, by the measure of `cocoa` and `scd`, or that of `gd`. */
+  gap?: number;
+  gradientNorm?: number;
   /** For a model with several outputs, the scores of each. */
   outputs?: OutputMetrics[];
 }

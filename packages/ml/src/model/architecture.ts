@@ -39,6 +39,8 @@ export interface Architecture {
   /** A closure that runs in a slot. */
   readonly createLocal: () => LocalModel | Promise<LocalModel>;
   initialWeights(seed: number): Float32Array | Promise<Float32Array>;
+  /** What the objective adds to the mean loss. */
+  penalty?(weights: Float32Array): number;
   toTfjs(weights: Float32Array): LayersModel;
 }
 

@@ -1,6 +1,7 @@
 import { ShoalError } from 'shoal';
 import { getWeights, tf } from '../compute/index.js';
 import type { Loss } from '../compute/replica.js';
+import { savedLinearArchitecture } from '../linear/linear-model.js';
 import { checkOptions } from '../training/check-options.js';
 import { NO_DATA } from '../training/rows/summary.js';
 import { readModelFiles } from './model-files.js';
@@ -27,6 +28,7 @@ export async function loadModel(path: string, options: LoadOptions = {}): Promis
   const sequential = tfjs instanceof tf.Sequential;
   const config = JSON.stringify(tfjs.getConfig());
   tfjs.dispose();
+  if (metadata?.family === 'linear') return new Model(savedLinearArchitecture(metadata), weights, metadata.description);
   if (metadata && metadata.family !== 'network') {
     throw new ShoalError('BAD_INPUT', `Cannot load the model ${path}: this Shoal has no '${metadata.family}' models.`);
   }

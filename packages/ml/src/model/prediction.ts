@@ -25,10 +25,10 @@ function softmax(row: Float32Array, largest: number): void {
   for (let i = 0; i < row.length; i++) row[i] /= sum;
 }
 
-function readOutput({ shape, kind, scale }: OutputSignature, scores: Float32Array): Prediction {
+function readOutput({ shape, kind, scale, signed }: OutputSignature, scores: Float32Array): Prediction {
   let labels: Int32Array | Float32Array = scores;
   if (kind === 'binary') {
-    labels = Int32Array.from(scores, (score) => Number(score > (scale === 'probability' ? 0.5 : 0)));
+    labels = Int32Array.from(scores, (score) => (score > (scale === 'probability' ? 0.5 : 0) ? 1 : signed ? -1 : 0));
     if (scale === 'logit') scores.forEach((score, i) => (scores[i] = 1 / (1 + Math.exp(-score))));
   } else if (kind === 'classes') {
     const classes = classesOf(shape);

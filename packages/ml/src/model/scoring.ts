@@ -50,5 +50,6 @@ export async function scoreOn(
   const tallies = await blocks.mapPartitions((rows) => tallyBlocks(scorer, shared.value, rows, topK)).collect();
   const tally = tallies.reduce(addTallies, emptyTally(scorer.signature, topK));
   if (tally.examples === 0) throw new ShoalError('BAD_INPUT', 'The evaluation dataset is empty.');
-  return metricsOf(tally);
+  const metrics = metricsOf(tally);
+  return architecture.penalty ? { ...metrics, objective: metrics.loss + architecture.penalty(weights) } : metrics;
 }

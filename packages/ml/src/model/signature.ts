@@ -11,6 +11,8 @@ export interface OutputSignature {
   kind: 'classes' | 'binary' | 'values';
   /** Logits become probabilities by a softmax or a sigmoid. Raw numbers have no such meaning. */
   scale: 'probability' | 'logit' | 'raw';
+  /** For `binary`: whether no is the label -1, and not 0. */
+  signed?: boolean;
 }
 
 /** What a model takes and gives. */
@@ -43,7 +45,7 @@ function inputFault(shape: Shape, { width, sparse }: Pick<ColumnSummary, 'width'
   return `has ${width} features an example, but the model takes ${expected}`;
 }
 
-function labelFault({ shape, kind, scale }: OutputSignature, label: LabelSummary): string | undefined {
+function labelFault({ shape, kind, scale, signed }: OutputSignature, label: LabelSummary): string | undefined {
   const { width, min, max, fraction } = label;
   const classes = classesOf(shape);
   if (kind === 'classes' && areIndexes(shape, width)) {
@@ -54,7 +56,7 @@ function labelFault({ shape, kind, scale }: OutputSignature, label: LabelSummary
   }
   if (shape.includes(null)) return undefined;
   if (width !== sizeOf(shape)) return `has labels of ${width} numbers, but the model gives ${showShape(shape)}`;
-  const least = scale === 'raw' ? -1 : 0;
+  const least = scale === 'raw' || signed ? -1 : 0;
   if (kind === 'values' || (min >= least && max <= 1)) return undefined;
   return `has the label ${min < least ? min : max}, but the model's loss takes labels from ${least} to 1`;
 }

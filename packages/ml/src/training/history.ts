@@ -34,6 +34,8 @@ export interface RunInfo {
   epochs: number;
   seed: number;
   strategy: string;
+  /** How the strategy goes about this problem, such as `by columns`. */
+  variant?: string;
   backend: string;
   weightCount: number;
   /** Rounds that a checkpoint already had. */
@@ -84,8 +86,8 @@ export class RoundMeter {
     const total = (performance.now() - this.startMs) / 1000;
     const compute = Math.min(total, round.computeSeconds);
     const driver = Math.min(total - compute, performance.eventLoopUtilization(this.loop).active / 1000);
-    const { examples, epoch, loss, syncs, period, divergence, threshold, metrics } = round;
-    const optional = Object.entries({ period, divergence, threshold, metrics });
+    const { examples, epoch, loss, syncs, period, divergence, threshold, metrics, converged } = round;
+    const optional = Object.entries({ period, divergence, threshold, metrics, converged });
     const executorsLost = this.context.metrics.executorsLost - this.executorsLost;
     this.executorsLost += executorsLost;
     return {

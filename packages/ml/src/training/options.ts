@@ -22,7 +22,7 @@ export interface CheckpointOptions {
 export interface TrainOptions extends Omit<NetworkOptions, 'model'> {
   /** A function that builds a TensorFlow.js layers model, or a model of another family. */
   model: NetworkOptions['model'] | ModelFamily;
-  /** How the workers cooperate. For a network, the default is `periodicAveraging()`. */
+  /** How the workers cooperate. For a network, the default is `periodicAveraging()`; a linear model chooses. */
   strategy?: Strategy;
   /** Logical workers, on which the result depends. The default is one for each slot. */
   workers?: number;
@@ -108,9 +108,10 @@ export function checkTrainOptions(options: TrainOptions): void {
 }
 
 /** The epochs of a run. With another rule for stopping, the default only guards against a run that never ends. */
-export function epochsOf(options: TrainOptions, stepsPerEpoch: number): number {
+export function epochsOf(options: TrainOptions, stepsPerEpoch: number, strategy?: Strategy): number {
   if (options.epochs !== undefined) return options.epochs;
   if (options.maxSeconds !== undefined) return Infinity;
+  if (strategy?.defaultEpochs !== undefined) return strategy.defaultEpochs;
   const usual = Math.max(5, Math.ceil(1000 / stepsPerEpoch));
   return options.target || options.patience ? 20 * usual : usual;
 }

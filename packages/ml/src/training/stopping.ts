@@ -8,6 +8,8 @@ export type StopReason = 'finished' | 'maxSeconds' | 'target' | 'patience';
 type Rules = Pick<TrainOptions, 'maxSeconds' | 'target' | 'patience' | 'monitor' | 'validation'>;
 
 const HIGHER_IS_BETTER = new Set(['accuracy', 'topKAccuracy', 'auc', 'meanIoU']);
+/** Measures that cost a pass over the data, and that a solver therefore leaves out of most rounds. */
+const OCCASIONAL = new Set(['objective', 'gap']);
 
 /** Turns a metric so that more is better. */
 const merit = (name: string, value: number): number => (HIGHER_IS_BETTER.has(name) ? value : -value);
@@ -31,6 +33,7 @@ export class Stopping {
     const measured: Record<string, unknown> = { loss: record.loss, ...record.metrics, ...record.validation };
     const meritOf = (name: string): number => {
       if (typeof measured[name] === 'number') return merit(name, measured[name]);
+      if (record.converged !== undefined && OCCASIONAL.has(name)) return NaN;
       const known = Object.keys(measured).filter((key) => typeof measured[key] === 'number' && key !== 'examples');
       const advice = this.rules.validation ? '' : ' Others need validation data.';
       throw new ShoalError('INVALID_ARGUMENT', `This run measures ${known.join(', ')}, but not '${name}'.${advice}`);

@@ -10,6 +10,10 @@ import type { DealtData } from './training-data.js';
  */
 export interface Strategy<State = unknown> {
   readonly name: string;
+  /** The most epochs if none are given, for a strategy that ends by itself or takes few steps in each. */
+  readonly defaultEpochs?: number;
+  /** Refuses a model or data that the strategy cannot train. It may say how it will go about them, as in `by rows`. */
+  suit?(architecture: Architecture, data: DataSummary): string | undefined;
   /** Trains until `job.epochs` are done. `train` may stop asking for rounds at any time. */
   rounds(job: TrainingJob<State>): AsyncIterable<Round<State>>;
 }
@@ -52,6 +56,8 @@ export interface RoundFigures {
   threshold?: number;
   /** Further measures, such as a duality gap. `target` may name them. */
   metrics?: Record<string, number>;
+  /** For a strategy that has a tolerance, whether it has been reached. Its `metrics` may be missing from some rounds. */
+  converged?: boolean;
 }
 
 /** One round, committed. Its methods are called before the next round is asked for, or not at all. */

@@ -19,6 +19,8 @@ import { dealData, fingerprintOf, packData, samplePieces, type DealtData, type P
 /** A finished run in one object. */
 export interface TrainingSummary extends RunInfo, Totals {
   stoppedBy: StopReason;
+  /** For a strategy that has a tolerance, whether it was reached. */
+  converged?: boolean;
   executorsLost: number;
   weightsSha256: string;
   /** The final model's scores on the training data, or on about 4,000 rows of it, with the strategy's own measures. */
@@ -85,6 +87,7 @@ async function run(examples: Dataset<Examples>, options: TrainOptions, defer: De
   const { packed, held, architecture } = await load(examples, options, defer);
   const data = dealData(packed, { ...options, seed, batchSize, workers });
   const strategy = options.strategy ?? architecture.defaultStrategy ?? periodicAveraging();
+  const variant = strategy.suit?.(architecture, packed.summary);
   const { shuffle = true, repartition = 'always', repartitionMethod = 'balanced' } = options;
   await checkpoints?.belongTo(async () => ({
     data: await fingerprintOf(packed),
@@ -104,9 +107,10 @@ async function run(examples: Dataset<Examples>, options: TrainOptions, defer: De
     examples: packed.summary.size,
     workers: data.plan.workers,
     batchSize,
-    epochs: epochsOf(options, data.plan.stepsPerEpoch),
+    epochs: epochsOf(options, data.plan.stepsPerEpoch, strategy),
     seed,
     strategy: strategy.name,
+    variant,
     backend: architecture.backend,
     weightCount: progress.weights.length,
     resumedRounds: history.length,
@@ -138,12 +142,26 @@ async function run(examples: Dataset<Examples>, options: TrainOptions, defer: De
     ...info,
     ...totalsOf(history),
     stoppedBy,
+    converged: history.at(-1)?.converged,
     weightsSha256: model.weightsSha256,
     train: { ...(await scoreTraining(data, info.examples, architecture, weights)), ...history.at(-1)?.metrics },
     validation: await validate?.(weights),
     executorsLost: lostEarlier + context.metrics.executorsLost - lostBefore,
   };
+  warnIfShort(summary);
   return { model, history, summary };
+}
+
+/** A run that was told to stop at a target or on its patience has done what was asked. */
+function warnIfShort({ converged, stoppedBy, strategy, rounds, train: { gap, gradientNorm } }: TrainingSummary): void {
+  if (converged !== false || stoppedBy === 'target' || stoppedBy === 'patience') return;
+  const [name, value] = gap === undefined ? ['gradient norm', gradientNorm] : ['duality gap', gap];
+  const distance = value === undefined ? '' : `, with a ${name} of ${value.toPrecision(2)}`;
+  const advice = `Allow more ${stoppedBy === 'maxSeconds' ? 'time' : 'epochs'}, or raise the tolerance or lambda.`;
+  process.emitWarning(
+    `${strategy} ended short of its tolerance after ${rounds} rounds${distance}. ${advice}`,
+    'ShoalWarning',
+  );
 }
 
 /** Reads the training and validation data, and refuses either if it does not fit the model. */

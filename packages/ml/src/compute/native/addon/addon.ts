@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { ShoalError } from 'shoal';
 import { addonPaths, compileAddon } from './compile.js';
 
-export type Operand = Float32Array | Int32Array | Uint8Array;
+export type Operand = Float32Array | Float64Array | Int32Array | Uint8Array;
 
 /** What native/addon.cc exports. */
 export interface Addon {

@@ -1,5 +1,5 @@
 export { tf } from './compute/index.js';
-export { LocalResponseNormalization } from './layers/local-response-normalization.js';
+export * from './layers/index.js';
 export type { DataDescription, Task } from './data/description.js';
 export {
   normalise,
@@ -20,6 +20,10 @@ export { readImages, readSegmentation, type Images } from './data/images/read-im
 export { inspectData, openData, openTestData, openUnlabelled, type OpenedData } from './data/open-data.js';
 
 export type { BackendName, Loss, OptimizerOptions, Schedule, WeightEntry } from './compute/index.js';
+export type { InputOptions } from './caffe/inputs.js';
+export { loadCaffe, type CaffeOptions } from './caffe/load-caffe.js';
+export { importModel, type ImportedModel } from './import/import-model.js';
+export type { ModelHints } from './import/model-module.js';
 export type { Metrics } from './metrics/metrics.js';
 export { loadModel, type LoadOptions } from './model/load-model.js';
 export type { Model } from './model/model.js';

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ShoalError } from 'shoal';
@@ -25,10 +26,12 @@ import { idleFlagsOf, isGiven, LINEAR_MODELS, linearModelOf, strategyNameOf } fr
 
 const MODELS = ['lenet', 'mlp', 'fcn', ...LINEAR_MODELS];
 
-/** Refuses a `--model` that names nothing, before any data is read. */
-export function checkModelName({ model }: TrainFlags): void {
-  if (MODELS.includes(model)) return;
-  throw new ShoalError('INVALID_ARGUMENT', `There is no model '${model}'. Choose from: ${MODELS.join(', ')}.`);
+/** Refuses a `--model` that names nothing, before any data is read, and says whether it is a file. */
+export function isModelFile({ model }: TrainFlags): boolean {
+  if (MODELS.includes(model)) return false;
+  if (existsSync(model)) return true;
+  const choices = `Choose from: ${MODELS.join(', ')}. Or give a file: a prototxt, a model.json or a module.`;
+  throw new ShoalError('INVALID_ARGUMENT', `There is no model '${model}'. ${choices}`);
 }
 
 /** The built-in model, sized for the data. */
@@ -48,9 +51,8 @@ export function modelOf(flags: TrainFlags, { task, shape, classes: names }: Data
 }
 
 /** The optimizer that the flags describe. */
-export function optimizerOf({ optimizer, lr, momentum, weightDecay, clipNorm }: TrainFlags): OptimizerOptions {
-  const name = optimizer ?? (momentum === undefined ? 'adam' : 'sgd');
-  return { name, learningRate: lr, momentum, weightDecay, clipNorm };
+export function optimizerOf({ optimizer, lr, momentum, weightDecay, clipNorm }: TrainFlags): Partial<OptimizerOptions> {
+  return { name: optimizer, learningRate: lr, momentum, weightDecay, clipNorm };
 }
 
 const AVERAGING = ['period', 'warmupSteps', 'optimizerState'] as const;

@@ -25,7 +25,7 @@ import {
 /** Flags that `train` takes under the same name. */
 export const PASSED_ON = [
   ...['workers', 'epochs', 'batchSize', 'seed', 'maxSeconds', 'target', 'patience', 'monitor', 'validateEvery'],
-  ...['shuffle', 'repartition', 'repartitionMethod', 'storage', 'prefetch'],
+  ...['shuffle', 'repartition', 'repartitionMethod', 'storage', 'prefetch', 'steps', 'weights', 'freeze'],
 ] as const satisfies (keyof TrainOptions)[];
 
 const STRATEGIES = ['periodic', 'dynamic', 'synchronous', 'hogwild', 'gd', 'sgd', 'scd', 'cocoa'] as const;
@@ -44,6 +44,8 @@ export interface TrainFlags
     DynamicOptions,
     HogwildOptions {
   model: string;
+  mean?: string | number[];
+  channelOrder?: 'rgb' | 'bgr';
   test?: string;
   validation?: string;
   label?: string;
@@ -73,13 +75,21 @@ function target(text: string, earlier: Record<string, number> | undefined): Reco
   return { ...earlier, [name]: Number(value) };
 }
 
+function mean(text: string): string | number[] {
+  const values = text.split(',').map((part) => (part.trim() === '' ? NaN : Number(part)));
+  return values.every(Number.isFinite) ? values : text;
+}
+
 const choice = (flags: string, description: string, choices: readonly string[]): Option =>
   new Option(flags, description).choices(choices);
 
 /** Adds the flags of `TrainFlags`, but for the cluster's. */
 export function addTrainFlags(command: Command): Command {
   return command
-    .requiredOption('--model <name>', 'lenet, mlp, fcn, linear, logistic or svm')
+    .requiredOption(
+      '--model <name>',
+      'lenet, mlp, fcn, linear, logistic, svm, or a file: a Caffe solver or net, a model.json, a .ts or .js module',
+    )
     .option('--out <dir>', 'save the model in this folder')
     .option('--json', 'print the result as one JSON object')
 
@@ -100,9 +110,20 @@ export function addTrainFlags(command: Command): Command {
     )
     .option('--prefetch <n>', 'batches to read ahead from disk (default: 2)', wholeNumber)
 
+    .optionsGroup('Models from files:')
+    .option('--weights <file>', 'start from a .caffemodel, or from the weights of a model.json')
+    .option('--freeze <layers>', 'keep the weights of these layers, such as conv1,conv2 or "conv*"', (text) =>
+      text.split(','),
+    )
+    .option('--mean <mean>', "Caffe: a .binaryproto or numbers such as 104,117,123, in place of the net's mean", mean)
+    .addOption(
+      choice('--channel-order <order>', 'Caffe: what the net expects (default: bgr for image files)', ['rgb', 'bgr']),
+    )
+
     .optionsGroup('Learning:')
     .option('--workers <k>', 'logical workers, on which the result depends (default: one a slot)', positiveInteger)
     .option('--epochs <n>', 'passes over the data (default: 5, and more for small data)', positiveNumber)
+    .option('--steps <n>', 'steps of each worker, in place of --epochs', positiveInteger)
     .option('--batch-size <b>', 'examples in each step of each worker (default: 32)', positiveInteger)
     .addOption(choice('--optimizer <name>', 'the update rule (default: adam, or sgd with --momentum)', OPTIMIZERS))
     .option('--lr <rate>', "the learning rate (default: the optimizer's own)", positiveNumber)

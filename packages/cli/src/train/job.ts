@@ -6,9 +6,10 @@ import { openData, train, TrainingError, type TrainOptions } from 'shoal/ml';
 import { readingOptionsOf } from '../data/flags.js';
 import { printNotes } from '../data/messages.js';
 import { printJson } from '../output.js';
-import { checkModelName, checkpointOf, modelOf, optimizerOf, strategyOf } from './choices.js';
+import { checkpointOf, isModelFile, modelOf, optimizerOf, strategyOf } from './choices.js';
 import { PASSED_ON, type TrainFlags } from './flags.js';
 import { taskOf } from './linear.js';
+import { openDataFor, openModelFile, suitedTo } from './model-file.js';
 import { Progress } from './progress.js';
 import { formatReport } from './report.js';
 
@@ -38,7 +39,7 @@ async function salvage(error: TrainingError, { out }: TrainFlags, checkpointFold
 /** Does what `shoal train` was asked to. */
 export async function runTraining(sc: Context, path: string, flags: TrainFlags, signal: AbortSignal): Promise<void> {
   const { label, drop, hash, ignoreLabel, out } = flags;
-  checkModelName(flags);
+  const file = await openModelFile(flags, isModelFile(flags));
   const task = taskOf(flags);
   const strategy = strategyOf(flags, (message) => console.error(`warning: ${message}`));
   const checkpoint = checkpointOf(flags);
@@ -46,7 +47,15 @@ export async function runTraining(sc: Context, path: string, flags: TrainFlags, 
 
   const { data, held } = await sc.withSignal(signal, async () => {
     const reading = readingOptionsOf(flags);
-    const opened = await openData(sc, path, { ...reading, test: flags.test, label, task, drop, hash, ignoreLabel });
+    const opened = await openDataFor(file, sc, path, {
+      ...reading,
+      test: flags.test,
+      label,
+      task,
+      drop,
+      hash,
+      ignoreLabel,
+    });
     const { description } = opened;
     return {
       data: opened,
@@ -62,7 +71,7 @@ export async function runTraining(sc: Context, path: string, flags: TrainFlags, 
   signal.addEventListener('abort', announceStop);
   const options: TrainOptions = {
     ...Object.fromEntries(PASSED_ON.map((name) => [name, flags[name]])),
-    model: modelOf(flags, data.description),
+    model: file ? await suitedTo(data, file, flags) : modelOf(flags, data.description),
     optimizer: optimizerOf(flags),
     backend: flags.backend,
     description: data.description,

@@ -6,14 +6,15 @@ export type BackendName = 'native' | 'wasm' | 'tensorflow';
 
 /**
  * A loss by name, or a function from one output's labels and predictions to their mean loss. A function is given the
- * labels as they are, in float32: class indexes have the output's shape without its last axis.
+ * labels as they are, in float32: class indexes have the output's shape without its last axis. If the model
+ * ends in a softmax or sigmoid, `logits` is that function's input.
  */
 export type Loss =
   | 'softmaxCrossEntropy'
   | 'binaryCrossEntropy'
   | 'meanSquaredError'
   | 'hinge'
-  | ((labels: Tensor, predictions: Tensor) => Scalar);
+  | ((labels: Tensor, predictions: Tensor, logits?: Tensor) => Scalar);
 
 /** A factor on the learning rate that depends on the step number t, counted from 0. */
 export type Schedule = (

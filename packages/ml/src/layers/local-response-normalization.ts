@@ -1,7 +1,6 @@
 import * as tf from '@tensorflow/tfjs-core';
 import { layers } from '@tensorflow/tfjs-layers';
-
-type LayerArgs = NonNullable<ConstructorParameters<typeof layers.Layer>[0]>;
+import { PREFIX, type LayerArgs } from './layer.js';
 
 /** The settings of `tf.localResponseNormalization`, with its defaults. */
 export interface LocalResponseNormalizationArgs extends LayerArgs {
@@ -17,7 +16,7 @@ export interface LocalResponseNormalizationArgs extends LayerArgs {
 
 /** Divides each value by (bias + alpha × the sum of squares of its neighbouring channels) ^ beta. Channels come last. */
 export class LocalResponseNormalization extends layers.Layer {
-  static readonly className = 'LocalResponseNormalization';
+  static readonly className = `${PREFIX}LocalResponseNormalization`;
   private readonly settings: { depthRadius: number; bias: number; alpha: number; beta: number };
 
   constructor({ depthRadius = 5, bias = 1, alpha = 1, beta = 0.5, ...args }: LocalResponseNormalizationArgs = {}) {

@@ -1,5 +1,5 @@
 import type { LayersModel } from '@tensorflow/tfjs-layers';
-import type { WeightEntry } from '../compute/replica.js';
+import type { ReplicaOptions, WeightEntry } from '../compute/replica.js';
 import type { TrainOptions } from '../training/options.js';
 import type { Rows } from '../training/rows/block.js';
 import type { DataSummary } from '../training/rows/summary.js';
@@ -36,6 +36,8 @@ export interface Architecture {
   readonly cheapToScore?: boolean;
   /** JSON that is saved with the model, from which `loadModel` makes the architecture again. */
   readonly saved: { family: string } & Record<string, unknown>;
+  /** For a network: the layout of its weights, and what is needed to train the model that `toTfjs` gives. */
+  readonly network?: Pick<ReplicaOptions, 'model' | 'loss' | 'lossWeights'> & { layout: readonly WeightEntry[] };
   /** A closure that runs in a slot. */
   readonly createLocal: () => LocalModel | Promise<LocalModel>;
   initialWeights(seed: number): Float32Array | Promise<Float32Array>;

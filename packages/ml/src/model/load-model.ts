@@ -20,13 +20,19 @@ export function modelFromConfig(sequential: boolean, json: string): tf.LayersMod
   return model as tf.LayersModel;
 }
 
+/** A model function that makes the same layers as `model` has, without its weights. */
+export function copierOf(model: tf.LayersModel): () => tf.LayersModel {
+  const sequential = model instanceof tf.Sequential;
+  const config = JSON.stringify(model.getConfig());
+  return () => modelFromConfig(sequential, config);
+}
+
 /** Opens a folder that `model.save` wrote, or any TensorFlow.js layers `model.json` with weights. */
 export async function loadModel(path: string, options: LoadOptions = {}): Promise<Model> {
   checkOptions('loadModel', options, { backend: networkRules.backend, loss: networkRules.loss });
   const { tfjs, metadata } = await readModelFiles(path);
   const weights = getWeights(tfjs);
-  const sequential = tfjs instanceof tf.Sequential;
-  const config = JSON.stringify(tfjs.getConfig());
+  const model = copierOf(tfjs);
   tfjs.dispose();
   if (metadata?.family === 'linear') return new Model(savedLinearArchitecture(metadata), weights, metadata.description);
   if (metadata && metadata.family !== 'network') {
@@ -34,7 +40,7 @@ export async function loadModel(path: string, options: LoadOptions = {}): Promis
   }
 
   const family = await networkFamily({
-    model: () => modelFromConfig(sequential, config),
+    model,
     loss: options.loss ?? (metadata?.loss as Loss[] | undefined),
     lossWeights: metadata?.lossWeights as number[] | undefined,
     ignoreLabel: metadata?.signature.ignoreLabel,

@@ -2,10 +2,9 @@ import { createReplica } from '../compute/index.js';
 import type { Batch, ReplicaOptions } from '../compute/replica.js';
 import { densify, range, selectRows, type Rows } from '../training/rows/block.js';
 import type { LocalModel } from './architecture.js';
-import { sizeOf, type Signature } from './signature.js';
+import { labelCountOf, sizeOf, type Signature } from './signature.js';
 
-/** A batch with one label column for each output. See `labelsPerOutput`. */
-export function withLabelPerOutput(batch: Rows, outputs: number): Rows {
+function withSeparateLabels(batch: Rows, outputs: number): Rows {
   if (outputs === 1 || batch.block.labels.length !== 1) return batch;
   const block = selectRows(batch.block, batch.rows);
   const [{ data, scale }] = block.labels;
@@ -17,8 +16,16 @@ export function withLabelPerOutput(batch: Rows, outputs: number): Rows {
   return { block, rows: range(0, block.size) };
 }
 
+/** A batch with one label column for each output. See `labelsPerOutput`. */
+export function withLabelPerOutput(batch: Rows, signature: Signature): Rows {
+  const count = labelCountOf(signature);
+  const { block, rows } = withSeparateLabels(batch, count);
+  if (!signature.labelIndexes || block.labels.length !== count) return { block, rows };
+  return { block: { ...block, labels: signature.labelIndexes.map((index) => block.labels[index]) }, rows };
+}
+
 function denseBatch(batch: Rows, signature: Signature): Batch {
-  const { block, rows } = withLabelPerOutput(batch, signature.outputs.length);
+  const { block, rows } = withLabelPerOutput(batch, signature);
   if (!block.inputs.some((input) => input.sparse)) return { inputs: block.inputs, labels: block.labels, rows };
   const { inputs, labels, size } = selectRows(block, rows);
   return {

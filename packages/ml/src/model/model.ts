@@ -28,6 +28,11 @@ export class Model {
     this.#architecture = architecture;
   }
 
+  /** The class itself is not exported, so this is for the package alone. */
+  static architectureOf(model: Model): Architecture {
+    return model.#architecture;
+  }
+
   /** A plain TensorFlow.js model with a copy of the weights, built on first use. */
   get tfjs(): tf.LayersModel {
     return (this.#tfjs ??= this.#architecture.toTfjs(this.weights));

@@ -4,7 +4,7 @@ import { getWeights, initialWeights, layoutOf, setWeights, useBackend, type tf }
 import { buildModel } from '../compute/model/initializers.js';
 import { Optimizer } from '../compute/optimizer/optimizer.js';
 import { portableUpdates } from '../compute/optimizer/update.js';
-import type { BackendName, Loss, OptimizerOptions, ReplicaOptions } from '../compute/replica.js';
+import type { BackendName, Loss, OptimizerOptions, ReplicaOptions, WeightEntry } from '../compute/replica.js';
 import type { DataDescription } from '../data/description.js';
 import { either, oneOf, rules } from '../training/check-options.js';
 import type { DataSummary } from '../training/rows/summary.js';
@@ -98,10 +98,12 @@ export async function networkFamily(
   let outline: NetworkOutline;
   let seeded: Float32Array | undefined;
   let stateSize: number;
+  let layout: WeightEntry[];
   try {
     outline = outlineOf(built);
     seeded = getWeights(built);
-    stateSize = new Optimizer(optimizer, layoutOf(built), portableUpdates).state.length;
+    layout = layoutOf(built);
+    stateSize = new Optimizer(optimizer, layout, portableUpdates).state.length;
   } finally {
     built.dispose();
   }
@@ -114,7 +116,7 @@ export async function networkFamily(
 
   return {
     architectureFor(data, _options, saved) {
-      const labels = labelsPerOutput(data.labels, outline.outputs.length);
+      const labels = labelsPerOutput(data.labels, saved ?? outline);
       const indexed = outline.outputs.map(({ shape }, i) =>
         saved ? saved.outputs[i].kind === 'classes' : areIndexes(shape, labels[i]?.width),
       );
@@ -130,6 +132,7 @@ export async function networkFamily(
         backend,
         signature,
         saved: { family: 'network', loss: lossNames, lossWeights },
+        network: { model, loss, lossWeights, layout },
         createLocal: () => createLocalNetwork(replica, signature),
         initialWeights(asked) {
           const weights = (asked === seed && seeded) || initialWeights(model, asked);

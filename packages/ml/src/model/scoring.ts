@@ -28,7 +28,7 @@ export async function tallyBlocks(
       checkFit(signature, summariseBlocks([block], signature.ignoreLabel), 'evaluation');
       for (let start = 0; start < block.size; start += batchSize) {
         const rows = range(start, Math.min(block.size, start + batchSize));
-        const batch = withLabelPerOutput({ block, rows }, signature.outputs.length);
+        const batch = withLabelPerOutput({ block, rows }, signature);
         tallyBatch(tally, signature, batch, model.forward(batch));
       }
     }

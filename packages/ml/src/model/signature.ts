@@ -20,6 +20,8 @@ export interface Signature {
   inputs: Shape[];
   outputs: OutputSignature[];
   ignoreLabel?: number;
+  /** For each output, the index of its label, if some share one. */
+  labelIndexes?: number[];
 }
 
 /** The product of the sizes that are fixed. */
@@ -65,15 +67,26 @@ function countFault(what: string, found: number, expected: number): string | und
   return found === expected ? undefined : `has ${found} ${what} an example, but the model has ${expected}`;
 }
 
+/** What decides which label an output is compared with. */
+export type Labelling = { outputs: readonly unknown[] } & Pick<Signature, 'labelIndexes'>;
+
+/** The labels that an example must have. */
+export const labelCountOf = ({ outputs, labelIndexes }: Labelling): number =>
+  new Set(labelIndexes).size || outputs.length;
+
 /** One label for each output. The list `[3, 0.5]` is packed as one label, and serves two outputs all the same. */
-export function labelsPerOutput(labels: LabelSummary[], outputs: number): LabelSummary[] {
-  if (labels.length !== 1 || outputs === 1 || labels[0].width !== outputs) return labels;
-  return Array.from({ length: outputs }, () => ({ ...labels[0], width: 1, min: 0, max: 0, fraction: undefined }));
+export function labelsPerOutput(labels: LabelSummary[], model: Labelling): LabelSummary[] {
+  const count = labelCountOf(model);
+  const separate =
+    labels.length !== 1 || count === 1 || labels[0].width !== count
+      ? labels
+      : Array.from({ length: count }, () => ({ ...labels[0], width: 1, min: 0, max: 0, fraction: undefined }));
+  return (separate.length === count && model.labelIndexes?.map((index) => separate[index])) || separate;
 }
 
 /** Refuses data whose shapes or labels the model cannot take. `role` names the data. */
 export function checkFit(model: Signature, data: DataSummary, role: string): void {
-  const labels = labelsPerOutput(data.labels, model.outputs.length);
+  const labels = labelsPerOutput(data.labels, model);
   const fault =
     countFault('inputs', data.inputs.length, model.inputs.length) ??
     model.inputs.map((shape, i) => inputFault(shape, data.inputs[i])).find(Boolean) ??

@@ -87,7 +87,7 @@ export class Net {
     const tally = emptyTally(signature, 5);
     for (let start = 0; start < Math.min(block.size, steps * batchSize); start += batchSize) {
       const rows = range(start, Math.min(block.size, start + batchSize));
-      const batch = withLabelPerOutput({ block, rows }, signature.outputs.length);
+      const batch = withLabelPerOutput({ block, rows }, signature);
       tallyBatch(tally, signature, batch, this.model.forward(batch));
     }
     return metricsOf(tally);

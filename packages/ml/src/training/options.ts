@@ -1,5 +1,9 @@
 import { ShoalError, type Dataset } from 'shoal';
+import type { OptimizerOptions } from '../compute/replica.js';
+import type { ImportedModel } from '../import/import-model.js';
+import { importers } from '../import/importer.js';
 import type { ModelFamily } from '../model/architecture.js';
+import { Model } from '../model/model.js';
 import { networkRules, type NetworkOptions } from '../model/network.js';
 import { checkOptions, either, having, oneOf, rules } from './check-options.js';
 import type { RoundRecord, RunInfo } from './history.js';
@@ -19,9 +23,18 @@ export interface CheckpointOptions {
 }
 
 /** What `train` does. Only `model` is needed. */
-export interface TrainOptions extends Omit<NetworkOptions, 'model'> {
-  /** A function that builds a TensorFlow.js layers model, or a model of another family. */
-  model: NetworkOptions['model'] | ModelFamily;
+export interface TrainOptions extends Omit<NetworkOptions, 'model' | 'optimizer'> {
+  /**
+   * A function that builds a TensorFlow.js layers model; a model to train further; a file, as its path or as
+   * `importModel` gives it; or a model of another family. A Caffe solver's settings become the defaults here.
+   */
+  model: NetworkOptions['model'] | Model | ImportedModel | string | ModelFamily;
+  /** A file of weights to start from: a `.caffemodel` for a Caffe net, and otherwise a `model.json` or its folder. */
+  weights?: string;
+  /** The names of layers that keep their weights. A `*` stands for any characters. */
+  freeze?: readonly string[];
+  /** The default is Adam at a rate of 0.001, or `sgd` if a momentum is given. */
+  optimizer?: Partial<OptimizerOptions>;
   /** How the workers cooperate. For a network, the default is `periodicAveraging()`; a linear model chooses. */
   strategy?: Strategy;
   /** Logical workers, on which the result depends. The default is one for each slot. */
@@ -33,6 +46,8 @@ export interface TrainOptions extends Omit<NetworkOptions, 'model'> {
 
   /** Passes over the data. The default is 5, or as many as give a small dataset about a thousand steps. */
   epochs?: number;
+  /** The steps of each worker, in place of `epochs`. */
+  steps?: number;
   /** Stop after the round in which this much time has gone into rounds. */
   maxSeconds?: number;
   /** Stop when each of these metrics is as good as this, such as `{ accuracy: 0.9 }`. */
@@ -66,6 +81,11 @@ export interface TrainOptions extends Omit<NetworkOptions, 'model'> {
   onRound?: (round: RoundRecord) => unknown;
 }
 
+const isModel = (value: unknown): boolean =>
+  value instanceof Model ||
+  importers.has(value as object) ||
+  either(rules.function, rules.text, having('architectureFor', ''))[1](value);
+
 const isTarget = (value: unknown): boolean =>
   rules.object[1](value) && Object.keys(value!).length > 0 && Object.values(value!).every(Number.isFinite);
 
@@ -73,12 +93,15 @@ const isTarget = (value: unknown): boolean =>
 export function checkTrainOptions(options: TrainOptions): void {
   const known = {
     ...networkRules,
-    model: either(networkRules.model, having('architectureFor', 'a model family')),
+    model: [`${networkRules.model[0]}, a model, or the path of one`, isModel],
+    weights: rules.text,
+    freeze: ['a list of names', (value: unknown) => Array.isArray(value) && value.every(rules.text[1])],
     strategy: having('rounds', 'a strategy, such as periodicAveraging()'),
     workers: rules.positiveCount,
     batchSize: rules.positiveCount,
     seed: rules.integer,
     epochs: rules.positive,
+    steps: rules.positiveCount,
     maxSeconds: rules.positive,
     target: ['metrics with their values, such as { accuracy: 0.9 }', isTarget],
     patience: rules.positiveCount,
@@ -100,6 +123,8 @@ export function checkTrainOptions(options: TrainOptions): void {
     const every = either(rules.positiveCount, oneOf('interruption'));
     checkOptions('checkpoint', options.checkpoint, { folder: rules.text, resume: rules.boolean, every }, 'folder');
   }
+  if (options.epochs !== undefined && options.steps !== undefined)
+    throw new ShoalError('INVALID_ARGUMENT', 'train: give epochs or steps, but not both.');
   for (const name of ['patience', 'validateEvery'] as const) {
     if (options[name] !== undefined && !options.validation) {
       throw new ShoalError('INVALID_ARGUMENT', `train: ${name} needs validation data.`);
@@ -110,6 +135,7 @@ export function checkTrainOptions(options: TrainOptions): void {
 /** The epochs of a run. With another rule for stopping, the default only guards against a run that never ends. */
 export function epochsOf(options: TrainOptions, stepsPerEpoch: number, strategy?: Strategy): number {
   if (options.epochs !== undefined) return options.epochs;
+  if (options.steps !== undefined) return options.steps / stepsPerEpoch;
   if (options.maxSeconds !== undefined) return Infinity;
   if (strategy?.defaultEpochs !== undefined) return strategy.defaultEpochs;
   const usual = Math.max(5, Math.ceil(1000 / stepsPerEpoch));

@@ -1,4 +1,5 @@
 import { messageOf, ShoalError, type Dataset } from 'shoal';
+import { settleOptions, type RunOptions } from '../import/settle-options.js';
 import type { Metrics } from '../metrics/metrics.js';
 import type { Architecture } from '../model/architecture.js';
 import { Model } from '../model/model.js';
@@ -64,7 +65,7 @@ export async function train(examples: Dataset<Examples>, options: TrainOptions):
     return options.onRound?.(record);
   };
   try {
-    const result = await run(examples, { ...options, onStart, onRound }, (cleanUp) => cleanUps.unshift(cleanUp));
+    const result = await run(examples, await settleOptions(examples, { ...options, onStart, onRound }), (cleanUp) => cleanUps.unshift(cleanUp));
     publish({ kind: 'trainingEnded', summary: result.summary });
     return result;
   } catch (error) {
@@ -76,7 +77,7 @@ export async function train(examples: Dataset<Examples>, options: TrainOptions):
   }
 }
 
-async function run(examples: Dataset<Examples>, options: TrainOptions, defer: Defer): Promise<TrainResult> {
+async function run(examples: Dataset<Examples>, options: RunOptions, defer: Defer): Promise<TrainResult> {
   const { context } = examples;
   const meter = new RoundMeter(context);
   const lostBefore = context.metrics.executorsLost;
@@ -167,7 +168,7 @@ function warnIfShort({ converged, stoppedBy, strategy, rounds, train: { gap, gra
 /** Reads the training and validation data, and refuses either if it does not fit the model. */
 async function load(
   examples: Dataset<Examples>,
-  options: TrainOptions,
+  options: RunOptions,
   defer: Defer,
 ): Promise<{ packed: PackedData; held?: PackedData; architecture: Architecture }> {
   const { model, validation, signal = new AbortController().signal } = options;

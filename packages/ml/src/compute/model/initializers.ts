@@ -2,19 +2,21 @@ import * as tf from '@tensorflow/tfjs-core';
 import { layers, type LayersModel, Sequential } from '@tensorflow/tfjs-layers';
 import { ShoalError } from 'shoal';
 import { RandomStream, withSeededRandom } from './random.js';
+import { layersWithin } from './training-layers.js';
 
 type AddWeight = layers.Layer['addWeight'];
 type Initializer = NonNullable<Parameters<AddWeight>[3]>;
 type Fill = (values: Float32Array, random: RandomStream) => void;
 
-const uniform =
+/** Evenly between the bounds. */
+export const uniform =
   (low: number, high: number): Fill =>
   (values, random) => {
     for (let i = 0; i < values.length; i++) values[i] = low + (high - low) * random.next();
   };
 
 /** Marsaglia's polar method. Draws further than `limit` deviations from the mean are made again. */
-const normal =
+export const normal =
   (mean: number, deviation: number, limit = Infinity): Fill =>
   (values, random) => {
     for (let i = 0; i < values.length;) {
@@ -107,6 +109,10 @@ export function buildModel(build: () => LayersModel, seed: number): LayersModel 
         throw new ShoalError('INVALID_ARGUMENT', 'The model function must return a tf.LayersModel, and not a promise.');
       }
       if (model instanceof Sequential && !model.built) model.build();
+      // TensorFlow.js neither saves that a nested model is frozen, nor tells its batch normalisations.
+      for (const layer of layersWithin(model)) {
+        if (!layer.trainable && 'layers' in layer) for (const inner of layersWithin(layer)) inner.trainable = false;
+      }
       return model;
     });
   } finally {

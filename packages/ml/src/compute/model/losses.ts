@@ -84,7 +84,8 @@ export function meanLoss(loss: Loss, output: Output, labels: tf.Tensor, ignoreLa
   const { values } = output;
   const indexed = labels.size * classesOf(values) === values.size;
   const shape = labels.size === values.size ? values.shape : indexed ? values.shape.slice(0, -1) : undefined;
-  if (typeof loss === 'function') return tf.mean(loss(tf.reshape(labels, shape ?? labels.shape), values));
+  if (typeof loss === 'function')
+    return tf.mean(loss(tf.reshape(labels, shape ?? labels.shape), values, output.logits));
   if (!shape) {
     throw new ShoalError(
       'INVALID_ARGUMENT',

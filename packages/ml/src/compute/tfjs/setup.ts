@@ -2,7 +2,7 @@
 import * as tf from '@tensorflow/tfjs-core';
 import { layers } from '@tensorflow/tfjs-layers';
 import { MathBackendCPU } from '@tensorflow/tfjs-backend-cpu';
-import '../../layers/local-response-normalization.js';
+import '../../layers/index.js';
 import { registerChainedOps } from './chained-ops.js';
 import { registerConvolutionGradients } from './convolution-gradients.js';
 import { registerGradients } from './gradients.js';

@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { crc32 } from 'node:zlib';
 import { ShoalError } from 'shoal';
 import { deriveSeed } from '../random.js';
@@ -9,6 +10,8 @@ export interface ColumnSummary {
   layout: string;
   width: number;
   sparse: boolean;
+  /** For a column of bytes, the scale by which the model sees them. */
+  byteScale?: number;
 }
 
 /** A label's layout and range, the ignored label left out. */
@@ -31,7 +34,8 @@ export interface DataSummary {
 export const NO_DATA: DataSummary = { size: 0, bytes: 0, inputs: [], labels: [] };
 
 function summariseColumn(column: PackedColumn): ColumnSummary {
-  return { layout: describeColumn(column), width: column.width, sparse: column.sparse !== undefined };
+  const byteScale = types.isUint8Array(column.data) ? column.scale : undefined;
+  return { layout: describeColumn(column), width: column.width, sparse: column.sparse !== undefined, byteScale };
 }
 
 function summariseLabel(column: PackedColumn, ignoreLabel: number | undefined): LabelSummary {

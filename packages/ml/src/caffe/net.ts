@@ -1,5 +1,5 @@
 // Reads a net for one phase, and checks all that can be checked before the shape of the data is known.
-import { suggestion } from '../training/check-options.js';
+import { suggestion } from '../import/suggestion.js';
 import type { Connect, LayerHead, LayerType, Multipliers } from './builder.js';
 import type { Message } from './format/message.js';
 import { shown } from './format/prototxt.js';

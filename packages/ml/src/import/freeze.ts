@@ -1,7 +1,7 @@
 import { ShoalError } from 'shoal';
 import type { tf } from '../compute/index.js';
 import { layersWithin } from '../compute/model/training-layers.js';
-import { suggestion } from '../training/check-options.js';
+import { suggestion } from './suggestion.js';
 
 /** Freezes the layers that the patterns name, in nested models too. A `*` stands for any characters. */
 export function freeze(model: tf.LayersModel, patterns: readonly string[]): tf.LayersModel {

@@ -1,5 +1,5 @@
 import type { ShoalError } from 'shoal';
-import { suggestion } from '../../training/check-options.js';
+import { suggestion } from '../../import/suggestion.js';
 import { faultAt, shown, type Field, type Scalar } from './prototxt.js';
 
 const DECIMAL = /^-?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?f?$/i;

@@ -93,7 +93,9 @@ describe('prototxt', () => {
     const layers = readFileSync(new URL('../fixtures/caffe/every-layer.prototxt', import.meta.url), 'utf8').split('\n');
     const seeds = [
       older,
-      ...layers.slice(2).map((line) => `${layers[1]}\n${on('ReLU', '').replaceAll('"y"', '"left"')}\n${line}`),
+      ...layers
+        .slice(2)
+        .map((line) => `${layers[1]}\n${on('ReLU', '').replaceAll('"y"', '"left"').replace('"x"', '"data"')}\n${line}`),
     ];
     const tokensOf = (text: string) => text.match(/"[^"]*"|[\w.-]+|\S/g)!;
     const words = [

@@ -16,7 +16,7 @@ const delimited = (field: number): number => (field << 3) | 2;
 export function encodeBlob({ shape, values }: Blob): Uint8Array {
   const writer = protobuf.Writer.create().uint32(delimited(7)).fork().uint32(delimited(1)).fork();
   for (const size of shape) writer.uint32(size);
-  const data = new Uint8Array(Float32Array.from(values).buffer);
+  const data = new Uint8Array(new Float32Array(values).buffer);
   return writer.ldelim().ldelim().uint32(delimited(5)).bytes(data).finish();
 }
 
@@ -64,9 +64,11 @@ export function writeSeededWeights(net: string, file: string, inputShape?: numbe
 export function relativeError(actual: ArrayLike<number>, expected: ArrayLike<number>): number {
   if (actual.length !== expected.length) return Infinity;
   let [error, largest] = [0, 0];
+  // Looking up a global is slow under Jest.
+  const { abs, max } = Math;
   for (let i = 0; i < expected.length; i++) {
-    error = Math.max(error, Math.abs(actual[i] - expected[i]));
-    largest = Math.max(largest, Math.abs(expected[i]));
+    error = max(error, abs(actual[i] - expected[i]));
+    largest = max(largest, abs(expected[i]));
   }
   return error / largest;
 }

@@ -65,7 +65,9 @@ export async function train(examples: Dataset<Examples>, options: TrainOptions):
     return options.onRound?.(record);
   };
   try {
-    const result = await run(examples, await settleOptions(examples, { ...options, onStart, onRound }), (cleanUp) => cleanUps.unshift(cleanUp));
+    const result = await run(examples, await settleOptions(examples, { ...options, onStart, onRound }), (cleanUp) =>
+      cleanUps.unshift(cleanUp),
+    );
     publish({ kind: 'trainingEnded', summary: result.summary });
     return result;
   } catch (error) {

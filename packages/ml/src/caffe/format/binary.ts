@@ -63,7 +63,8 @@ function decodeBlob(bytes: Uint8Array): Blob {
   const values = new Float32Array(doubles.length > 0 ? new Float64Array(aligned(doubles)) : aligned(floats));
   if (values.length !== shape.reduce((product, size) => product * size, 1))
     throw new Error(`an array of shape ${shape.join('×')} has ${values.length} numbers`);
-  for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) throw new Error(`it holds ${values[i]}`);
+  const { isFinite } = Number;
+  for (let i = 0; i < values.length; i++) if (!isFinite(values[i])) throw new Error(`it holds ${values[i]}`);
   return { shape, values };
 }
 

@@ -95,10 +95,10 @@ function architectureOf(problem: Problem, output: OutputSignature, optimizer: Op
 }
 
 /** Adam's own rate suits deep networks, and would take a linear model many epochs to get anywhere. */
-function optimizerOf({ optimizer = { name: 'adam' } }: TrainOptions): OptimizerOptions {
-  const { name, learningRate = name.startsWith('adam') ? 0.01 : undefined } = optimizer;
-  checkOptimizer(optimizer);
-  return { ...optimizer, learningRate };
+function optimizerOf({ optimizer = {} }: TrainOptions): OptimizerOptions {
+  const { name = 'adam', learningRate = name.startsWith('adam') ? 0.01 : undefined } = optimizer;
+  checkOptimizer({ ...optimizer, name });
+  return { ...optimizer, name, learningRate };
 }
 
 /** A model for `train` whose prediction is x·w + b, on dense or sparse rows. It takes its size from the data. */

@@ -2,7 +2,8 @@ import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 
-const BIN = fileURLToPath(new URL('../../packages/cli/bin/shoal.js', import.meta.url));
+/** The script behind the `shoal` command. */
+export const BIN = fileURLToPath(new URL('../../packages/cli/bin/shoal.js', import.meta.url));
 
 /** The sample of Fashion-MNIST that the repository ships. */
 export const SAMPLE = fileURLToPath(new URL('../../samples/fashion-mnist', import.meta.url));

@@ -3,10 +3,20 @@ import { Command } from 'commander';
 import { evaluateCommand } from './commands/evaluate.js';
 import { inspectCommand } from './commands/inspect.js';
 import { predictCommand } from './commands/predict.js';
+import { reportCommand } from './commands/report.js';
 import { runCommand } from './commands/run.js';
+import { shellCommand } from './commands/shell.js';
 import { trainCommand } from './commands/train.js';
 
-const COMMANDS = [runCommand, trainCommand, evaluateCommand, predictCommand, inspectCommand];
+const COMMANDS = [
+  runCommand,
+  shellCommand,
+  trainCommand,
+  evaluateCommand,
+  predictCommand,
+  inspectCommand,
+  reportCommand,
+];
 
 /** The `shoal` command. It throws where Commander would exit, so that exit codes are decided in one place. */
 export function createProgram(): Command {

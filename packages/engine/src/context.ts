@@ -26,7 +26,7 @@ const TEXT_OPTIONS = ['partitions', 'encoding', 'skipMalformed', 'maxRecordBytes
 const CSV_OPTIONS = [...TEXT_OPTIONS, 'separator', 'decimal', 'header', 'skipLines', 'columns', 'types', 'missing'];
 
 /** How the dashboard finds the contexts that a program starts for itself. */
-const started = channel('shoal:context');
+const announcements = channel('shoal:context');
 
 /** A driver and its executors. Datasets and shared variables are made here. */
 export class Context {
@@ -49,7 +49,7 @@ export class Context {
       throw error;
     }
     const context = new Context(driver);
-    started.publish(context);
+    announcements.publish({ kind: 'started', context });
     return context;
   }
 
@@ -169,7 +169,9 @@ export class Context {
 
   /** Fails the running jobs, ends the executors and removes all temporary files. */
   stop(): Promise<void> {
-    return this.driver.stop();
+    const stopping = this.driver.stop();
+    announcements.publish({ kind: 'stopped', context: this });
+    return stopping;
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { Command } from 'commander';
 import { Context } from 'shoal';
 import { addClusterFlags, contextOptionsOf, type ClusterFlags } from '../context.js';
+import { addDashboardFlags, recording, type DashboardFlags } from '../dashboard/flags.js';
 import { EXIT } from '../failure.js';
 import { withExample } from '../help.js';
 import { importScript } from '../import-script.js';
@@ -13,12 +14,13 @@ export function runCommand(): Command {
     .argument('<script>', 'the program; its Context.start() takes its defaults from the cluster flags')
     .argument('[args...]', 'arguments for the program; put them after -- if they look like our flags')
     .allowUnknownOption();
-  addClusterFlags(command).action(async (script: string, args: string[], flags: ClusterFlags) => {
+  addDashboardFlags(addClusterFlags(command));
+  command.action(async (script: string, args: string[], flags: ClusterFlags & DashboardFlags) => {
     Context.defaults = contextOptionsOf(flags);
     process.argv = [process.argv[0], resolve(script), ...args.filter((_, i) => i !== args.indexOf('--'))];
     // A script that listens for Ctrl-C decides for itself what it means.
     process.on('SIGINT', () => process.listenerCount('SIGINT') === 1 && process.exit(EXIT.interrupted));
-    await importScript(script);
+    await recording(flags, () => importScript(script));
   });
   return withExample(command, 'shoal run word-count.ts alice.txt --executors 2');
 }

@@ -90,7 +90,7 @@ export function addTrainFlags(command: Command): Command {
       '--model <name>',
       'lenet, mlp, fcn, linear, logistic, svm, or a file: a Caffe solver or net, a model.json, a .ts or .js module',
     )
-    .option('--out <dir>', 'save the model in this folder')
+    .option('--out <dir>', 'save the model, a run log and report.html in this folder')
     .option('--json', 'print the result as one JSON object')
 
     .optionsGroup('Data:')

@@ -1,8 +1,5 @@
-import { constants, existsSync } from 'node:fs';
-import { access, stat } from 'node:fs/promises';
-import { dirname, resolve } from 'node:path';
 import { ShoalError, type Context } from 'shoal';
-import { openData, train, TrainingError, type TrainOptions } from 'shoal/ml';
+import { openData, train, TrainingError, type Metrics, type TrainOptions } from 'shoal/ml';
 import { readingOptionsOf } from '../data/flags.js';
 import { printNotes } from '../data/messages.js';
 import { printJson } from '../output.js';
@@ -12,18 +9,6 @@ import { taskOf } from './linear.js';
 import { openDataFor, openModelFile, suitedTo } from './model-file.js';
 import { Progress } from './progress.js';
 import { formatReport } from './report.js';
-
-/** Finds out before training, and without making the folder, whether the model can be saved in it. */
-async function checkWritable(out: string): Promise<void> {
-  let nearest = resolve(out);
-  while (!existsSync(nearest)) nearest = dirname(nearest);
-  const writable = await access(nearest, constants.W_OK).then(
-    () => true,
-    () => false,
-  );
-  if (writable && (await stat(nearest)).isDirectory()) return;
-  throw new ShoalError('INVALID_ARGUMENT', `Cannot save the model in ${out}: ${nearest} is not a writable folder.`);
-}
 
 /** Keeps what an early end has left, and says where that is. */
 async function salvage(error: TrainingError, { out }: TrainFlags, checkpointFolder: string): Promise<ShoalError> {
@@ -36,14 +21,18 @@ async function salvage(error: TrainingError, { out }: TrainFlags, checkpointFold
   return new ShoalError(error.code, `${error.message} The last good model is in ${out}.`);
 }
 
-/** Does what `shoal train` was asked to. */
-export async function runTraining(sc: Context, path: string, flags: TrainFlags, signal: AbortSignal): Promise<void> {
+/** Does what `shoal train` was asked to, and gives the scores on the test data. */
+export async function runTraining(
+  sc: Context,
+  path: string,
+  flags: TrainFlags,
+  signal: AbortSignal,
+): Promise<Metrics | undefined> {
   const { label, drop, hash, ignoreLabel, out } = flags;
   const file = await openModelFile(flags, isModelFile(flags));
   const task = taskOf(flags);
   const strategy = strategyOf(flags, (message) => console.error(`warning: ${message}`));
   const checkpoint = checkpointOf(flags);
-  if (out !== undefined) await checkWritable(out);
 
   const { data, held } = await sc.withSignal(signal, async () => {
     const reading = readingOptionsOf(flags);
@@ -103,4 +92,5 @@ export async function runTraining(sc: Context, path: string, flags: TrainFlags, 
       : await sc.withSignal(signal, async () => data.test && model.evaluate(data.test));
   if (flags.json) printJson({ ...summary, test, history });
   else console.log(formatReport(summary, test, out));
+  return test;
 }

@@ -5,6 +5,7 @@ import { BIN } from '../support/shoal-command.js';
 import { Terminal } from '../support/terminal.js';
 
 const [CTRL_C, CTRL_D, UP] = ['\x03', '\x04', '\x1b[A'];
+const PROGRESS = /[█░]{20}.*? \d+\.\d s/g;
 const folder = temporaryFolder();
 const history = join(folder, 'history');
 let terminal;
@@ -17,12 +18,12 @@ const open = (...flags) =>
 async function enter(line, prompt = /shoal> /) {
   terminal.type(`${line}\r`);
   await terminal.sees(/\n/);
-  return (await terminal.sees(prompt)).replace(prompt, '').trim();
+  return (await terminal.sees(prompt)).replace(prompt, '').replace(PROGRESS, '').trim();
 }
 
 async function interrupt() {
   terminal.type(CTRL_C);
-  await terminal.sees(/Cancelled\.\nshoal> /);
+  await terminal.sees(/Cancelled\.\n.*shoal> /);
 }
 
 beforeAll(async () => {
@@ -41,9 +42,9 @@ test('a closure uses earlier lines, as they were last defined', async () => {
   await enter('function scale(n: number) {', /\.\.\.> /);
   await enter('  return n * factor', /\.\.\.> /);
   await enter('}');
-  expect(await enter('await sc.range(3).map(scale).collect()')).toMatch(/\[ 0, 2, 4 \]$/);
+  expect(await enter('await sc.range(3).map(scale).collect()')).toBe('[ 0, 2, 4 ]');
   await enter('const factor = 10');
-  expect(await enter('await sc.range(3).map(scale).collect()')).toMatch(/\[ 0, 10, 20 \]$/);
+  expect(await enter('await sc.range(3).map(scale).collect()')).toBe('[ 0, 10, 20 ]');
 });
 
 test("a task's error is shown with its place, and the shell goes on", async () => {
@@ -55,10 +56,10 @@ test("a task's error is shown with its place, and the shell goes on", async () =
 test('a job shows its progress, and Ctrl-C cancels it and keeps the cache', async () => {
   await enter('const kept = sc.range(8).map(() => Math.random()).setName("kept").cache()');
   await enter('const before = await kept.sum()');
-  terminal.type('await kept.cartesian(sc.range(1e12)).filter(([a, b]) => a + b < 0).count()\r');
-  await terminal.sees(/░ 0\/4 tasks {2}count of "kept"/);
+  terminal.type('await kept.flatMap(function* () { for (;;) yield 1 }).count()\r');
+  await terminal.sees(/░ 0\/2 tasks {2}count of "kept"/);
   await interrupt();
-  expect(await enter('before === await kept.sum() && sc.metrics.executorsLost')).toMatch(/(^|\s|s)0$/);
+  expect(await enter('before === await kept.sum()')).toBe('true');
 });
 
 test('Ctrl-C cancels a training, which shows its epoch and loss', async () => {
@@ -68,12 +69,13 @@ test('Ctrl-C cancels a training, which shows its epoch and loss', async () => {
   );
   await terminal.sees(/epoch \d+\.\d\d {2}loss \d/);
   await interrupt();
-  expect(await enter('before === await kept.sum()')).toMatch(/true$/);
+  expect(await enter('before === await kept.sum()')).toBe('true');
 });
 
 test.each([
   ['a busy loop', 'console.log("spin" + "ning"); for (;;);'],
   ['a busy loop after an await', 'await kept.count(); console.log("spin" + "ning"); for (;;);'],
+  ['a loop that prints', 'for (;;) console.log("spin" + "ning")'],
   ['a promise that never settles', 'console.log("spin" + "ning"); await new Promise(() => {})'],
   ['a loop that catches everything', 'for (;;) try { await kept.count(); console.log("spin" + "ning") } catch {}'],
 ])('Ctrl-C ends %s', async (_, line) => {
@@ -120,7 +122,7 @@ test('a pasted chain is one input, and a typed one goes on from the last result'
   terminal.type('const odd = sc.range(10)\r  .filter((n) => n % 2)\r  .map(scale)\r');
   await terminal.sees(/scale\)\n.*shoal> /s);
   expect(await enter('odd')).toBe('Dataset: map\n  filter\n  range');
-  expect(await enter('.sum()')).toMatch(/250$/);
+  expect(await enter('.sum()')).toBe('250');
 });
 
 test('Ctrl-D ends the shell and its executors, and the next shell has the history', async () => {

@@ -153,18 +153,22 @@ export class RunState {
   }
 
   private stageStarted(event: EventOf<'stageStarted'>): void {
-    const { stage: id, name, dataset, tasks, ms } = event;
+    const { stage: id, name, dataset, tasks } = event;
     const known = this.stageOf(event);
     if (known) return void (known.tasks = Math.max(known.tasks, known.done + tasks));
     const stages = this.jobs.get(idOf(event, event.job))?.stages ?? [];
-    stages.push({ id, name, dataset, tasks, done: 0, failed: 0, computeMs: 0, slowestMs: 0, startMs: ms, endMs: ms });
+    stages.push({ id, name, dataset, tasks, done: 0, failed: 0, computeMs: 0, slowestMs: 0 });
+    // A stage is announced before those that it waits for, whose ids are lower.
+    stages.sort((a, b) => a.id - b.id);
     if (stages.length > KEPT.stages) stages.shift();
   }
 
   private taskStarted(event: EventOf<'taskStarted'>): void {
     const { partition, attempt, slot, ms } = event;
     const [job, executor] = [idOf(event, event.job), idOf(event, event.executorId)];
-    const stage = this.stageOf(event)?.name ?? `stage ${event.stage}`;
+    const known = this.stageOf(event);
+    if (known) known.startMs ??= ms;
+    const stage = known?.name ?? `stage ${event.stage}`;
     this.running.set(`${executor}/${slot}`, { job, stage, partition, attempt, executor, slot, startMs: ms });
   }
 
@@ -223,8 +227,8 @@ export class RunState {
     // A slice would keep the whole of a long text alive.
     const [message, stack] = [wholeMessage, wholeStack].map((text) => structuredClone(text.slice(0, KEPT.characters)));
     const same = this.failures.find((failure) => failure.place === place && failure.message === message);
-    if (same) return void same.count++;
-    this.failures.push({ id: (this.failures.at(-1)?.id ?? 0) + 1, ms, place, message, stack, count: 1 });
+    if (same) same.count++;
+    else this.failures.push({ id: (this.failures.at(-1)?.id ?? 0) + 1, ms, place, message, stack, count: 1 });
     if (this.failures.length > KEPT.failures) this.failures.shift();
   }
 }

@@ -57,8 +57,9 @@ export interface StageView {
   failed: number;
   computeMs: number;
   slowestMs: number;
-  startMs: number;
-  endMs: number;
+  /** Of its first task to start, and its latest to end. */
+  startMs?: number;
+  endMs?: number;
 }
 
 /** One attempt at a task. */

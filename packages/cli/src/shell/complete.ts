@@ -30,7 +30,7 @@ function memberOf(value: unknown, name: string): unknown {
  * without running it, so after one the members of `likely` are offered.
  */
 export function complete(line: string, scope: object, likely: object): [words: string[], typed: string] {
-  const [, leadingDot, path, typed] = PATH.exec(line.replace(/\.\.\.(?=[^.\s]*$|[\w$.]*$)/, ' '))!;
+  const [, leadingDot, path, typed] = PATH.exec(line.replaceAll('...', ' '))!;
   const steps = path.split(/\??\./).slice(0, -1);
   const root = leadingDot ? likely : steps[0] in scope ? scope : globalThis;
   const known =

@@ -19,12 +19,13 @@ function bar(fraction: number): string {
 
 /** Has `before` called ahead of each write to a stream, until the returned function is called. */
 function beforeWrites(stream: NodeJS.WriteStream, before: () => void): () => void {
+  const own = { write: Reflect.get(stream, 'write') };
   const write = stream.write.bind(stream) as (...args: unknown[]) => boolean;
   stream.write = (...args: unknown[]) => {
     before();
     return write(...args);
   };
-  return () => void Reflect.deleteProperty(stream, 'write');
+  return () => void Object.assign(stream, own);
 }
 
 /** Keeps one line on the terminal that says how the running job or training is going, until the result is called. */
@@ -52,7 +53,9 @@ export function showProgress(sc: Context): () => void {
   };
   const status = (): string | undefined => {
     const [job] = jobs.values();
-    const stage = job && [...job.stages.values()].find(({ done, tasks }) => done < tasks);
+    // Stages wait for those with lower ids.
+    const [, stage] =
+      [...(job?.stages ?? [])].sort(([a], [b]) => a - b).find(([, { done, tasks }]) => done < tasks) ?? [];
     if (training?.text || !stage) return training?.text;
     const step = job.title.startsWith(stage.name) ? '' : `, stage ${stage.name}`;
     return `${bar(stage.done / stage.tasks)} ${stage.done}/${stage.tasks} tasks  ${job.title}${step}`;

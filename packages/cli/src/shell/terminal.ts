@@ -1,3 +1,4 @@
+import { writeSync } from 'node:fs';
 import { createInterface, type Completer, type Interface } from 'node:readline';
 import { setTimeout } from 'node:timers/promises';
 import { Script } from 'node:vm';
@@ -8,8 +9,30 @@ import { HISTORY_LINES, HistoryFile } from './history.js';
 /** Lines that come this close together were pasted or piped as one piece. */
 const SAME_PIECE_MS = 20;
 
+const GUARDED = Symbol.for('shoal.guarded');
+const runGuarded = new Script(`globalThis[Symbol.for('${GUARDED.description}')]()`, { filename: 'node:shoal' });
+
 /** What `read` gives for Ctrl-C. */
 export const INTERRUPTED = Symbol('interrupted');
+
+/** Has a terminal's stream write with no state of its own. One whose write was cut short by Ctrl-C would stay mute. */
+function writeDirectly(stream: NodeJS.WriteStream & { fd: number }): void {
+  stream.write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
+    const encoding = rest.find((item) => typeof item === 'string') as BufferEncoding | undefined;
+    const bytes = typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk;
+    for (let written = 0; written < bytes.length;) {
+      try {
+        written += writeSync(stream.fd, bytes, written);
+      } catch (error) {
+        // Anything but a full buffer means that the terminal has gone.
+        if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') break;
+      }
+    }
+    const done = rest.find((item) => typeof item === 'function');
+    if (done) process.nextTick(done, null);
+    return true;
+  };
+}
 
 /** The shell's input, a line at a time: a terminal with editing and history, or a pipe. */
 export class Terminal {
@@ -25,6 +48,7 @@ export class Terminal {
 
   constructor(completer: Completer) {
     const file = this.interactive ? new HistoryFile() : undefined;
+    for (const stream of [process.stdout, process.stderr]) if (this.interactive && stream.isTTY) writeDirectly(stream);
     const editing = { output: process.stdout, completer, history: file?.read(), historySize: HISTORY_LINES };
     this.lines = createInterface({ input: process.stdin, prompt: '', crlfDelay: Infinity, ...(file && editing) });
     this.lines.on('line', (line) => {
@@ -111,6 +135,3 @@ export class Terminal {
     this.lines.close();
   }
 }
-
-const GUARDED = Symbol.for('shoal.guarded');
-const runGuarded = new Script(`globalThis[Symbol.for('${GUARDED.description}')]()`, { filename: 'node:shoal' });

@@ -36,7 +36,7 @@ function StageRow({ stage, job }: { stage: StageView; job: JobView }): JSX.Eleme
       <Name of={stage} />
       <td title={`${formatMs(stage.computeMs)} of compute in all`}>{stage.slowestMs > 0 && notes.join(', ')}</td>
       <Progress stages={[stage]} state={stage.done < stage.tasks ? job.status : 'done'} />
-      <td class="number">{formatMs(stage.endMs - stage.startMs)}</td>
+      <td class="number">{stage.endMs !== undefined && formatMs(stage.endMs - stage.startMs!)}</td>
     </tr>
   );
 }

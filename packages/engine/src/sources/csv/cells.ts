@@ -1,4 +1,4 @@
-import { parseDecimal, POINT } from '../decimal.js';
+import { parseDecimal, POINT, POWERS_OF_TEN } from '../decimal.js';
 import type { CsvType } from './options.js';
 
 /** What a cell could be. A column's kinds are the union of those of its cells. */
@@ -34,6 +34,22 @@ export const Kind = {
 /** The cells that are `null` in every column, unless the `missing` option names others. */
 export const MISSING = ['', 'NA', 'N/A', 'n/a', '#N/A', '<NA>', 'NaN', 'nan', 'NULL', 'null', '\\N'];
 
+/** A set of the cells that are `null`. Most others are told by their length and first character, without hashing. */
+export class MissingCells {
+  private readonly cells: Set<string>;
+  private readonly lengths = new Int32Array(128);
+
+  constructor(cells: readonly string[] = MISSING) {
+    this.cells = new Set(cells);
+    for (const cell of cells) this.lengths[cell === '' ? 0 : cell.charCodeAt(0) & 127] |= 1 << cell.length;
+  }
+
+  has(cell: string): boolean {
+    const first = cell.length === 0 ? 0 : cell.charCodeAt(0) & 127;
+    return (this.lengths[first] & (1 << cell.length)) !== 0 && this.cells.has(cell);
+  }
+}
+
 const PLACEHOLDER = /^([?.\-–—]|--|na|n\/a|n\.a\.|-?nan|none|null|#(div\/0!|value!|ref!|name\?|num!|null!))$/i;
 const INFINITY = /^[+-]?inf(inity)?$/i;
 const BOOLEAN = /^(true|false)$/i;
@@ -45,35 +61,51 @@ const AMOUNT = /^(\()?(-)?(?:\p{Sc} ?(-)?)?(\d(?:[\d.,'’ ]*\d)?)(-)?(?: ?[\p{S
 const COMMA = 44;
 /** Converting to `bigint` takes quadratic time, and nothing this long is a quantity. */
 const MAX_NUMBER_LENGTH = 400;
+const scratch = new Uint16Array(MAX_NUMBER_LENGTH);
 
 /** The kind of a cell that is a boolean, or plain digits with at most one mark, as most numbers are. -1 for any other. */
-export function plainKind(text: string, start: number, end: number): number {
-  const first = text.charCodeAt(start) === 45 ? start + 1 : start;
+export function plainKind(codes: Uint16Array, start: number, end: number): number {
+  const first = codes[start] === 45 ? start + 1 : start;
   let markAt = -1;
   for (let at = first; at < end; at++) {
-    const code = text.charCodeAt(at);
+    const code = codes[at];
     if (code >= 48 && code <= 57) continue;
     if (markAt >= 0 || (code !== POINT && code !== COMMA))
-      return plainBoolean(text, start, end) === undefined ? -1 : Kind.boolean;
+      return plainBoolean(codes, start, end) === undefined ? -1 : Kind.boolean;
     markAt = at;
   }
   const whole = (markAt < 0 ? end : markAt) - first;
   if (whole < 1 || whole > 15 || markAt === end - 1) return -1;
-  const zero = text.charCodeAt(first) === 48;
+  const zero = codes[first] === 48;
   if (markAt < 0) return zero && whole > 1 ? Kind.code : Kind.integer;
   if (zero && whole > 1) return Kind.code;
   const either = !zero && whole <= 3 && end - markAt === 4;
-  if (text.charCodeAt(markAt) === POINT) return either ? Kind.eitherPoint : Kind.point;
+  if (codes[markAt] === POINT) return either ? Kind.eitherPoint : Kind.point;
   return either ? Kind.eitherComma : Kind.comma;
 }
 
 /** `true` or `false` if a range spells one of them in any letter case. It spares most booleans a string of their own. */
-export function plainBoolean(text: string, start: number, end: number): boolean | undefined {
+export function plainBoolean(codes: Uint16Array, start: number, end: number): boolean | undefined {
   const word = end - start === 4 ? 'true' : 'false';
   if (end - start !== word.length) return undefined;
-  for (let at = 0; at < word.length; at++)
-    if ((text.charCodeAt(start + at) | 32) !== word.charCodeAt(at)) return undefined;
+  for (let at = 0; at < word.length; at++) if ((codes[start + at] | 32) !== word.charCodeAt(at)) return undefined;
   return word.length === 4;
+}
+
+/** The value of up to 15 digits with a sign and a `mark`, which one division rounds correctly. NaN for anything else. */
+export function plainNumber(codes: Uint16Array, start: number, end: number, mark: number): number {
+  const first = codes[start] === 45 ? start + 1 : start;
+  let digits = 0;
+  let markAt = -1;
+  for (let at = first; at < end; at++) {
+    const code = codes[at];
+    if (code >= 48 && code <= 57) digits = digits * 10 + (code - 48);
+    else if (code === mark && markAt < 0 && at > first) markAt = at;
+    else return NaN;
+  }
+  if (end === first || end - first > 15) return NaN;
+  const value = markAt < 0 ? digits : digits / POWERS_OF_TEN[end - markAt - 1];
+  return first > start ? -value : value;
 }
 
 /** Undoes typography: full-width digits, the minus sign, narrow spaces. */
@@ -91,7 +123,8 @@ export function kindOf(raw: string): number {
   if (raw.length > MAX_NUMBER_LENGTH) return Kind.text;
   const cell = plain(raw).replace(/^\+(?=\d)/, '');
   if (cell === '') return Kind.placeholder;
-  const kind = plainKind(cell, 0, cell.length);
+  for (let at = 0; at < cell.length; at++) scratch[at] = cell.charCodeAt(at);
+  const kind = plainKind(scratch, 0, cell.length);
   if (kind >= 0) return kind;
   if (/^-?\d+$/.test(cell)) {
     if (/^-?0/.test(cell)) return Kind.code;

@@ -82,6 +82,14 @@ test('decides each type from every row, and keeps every value', async () => {
   expect(await column(['1', '-999'], { missing: ['-999'] })).toEqual([1, null]);
 });
 
+test('reads each number as Number does, to the last bit', async () => {
+  const spelled = fc.tuple(fc.constantFrom('', '-'), fc.bigInt(0n, 10n ** 12n), fc.nat(10 ** 9), fc.nat(9));
+  const cells = fc
+    .sample(spelled, { seed: 3, numRuns: 3000 })
+    .map(([sign, whole, part, cut]) => `${sign}${String(whole).slice(0, 13 - cut)}.${part}`);
+  expect(await column([...cells, '0.5'])).toEqual([...cells.map(Number), 0.5]);
+});
+
 test('asks when a mark may be a decimal or a thousands mark', async () => {
   await expect(column(['1,234', '5'])).rejects.toThrow(/line 2: "1,234" in column 'n'.*decimal option/);
   expect(await column(['1,234', '5'], { decimal: ',' })).toEqual([1.234, 5]);

@@ -25,6 +25,8 @@ export class Unreadable {
  */
 export class Records {
   text = '';
+  /** The code units of `text`, then a line feed. Reading them is twice as fast as `charCodeAt`. */
+  codes = new Uint16Array(0);
   count = 0;
   readonly starts: number[] = [];
   readonly ends: number[] = [];
@@ -71,12 +73,17 @@ export class Records {
       [this.text, this.base, this.damaged, this.position] = [block.text, block.offset, block.damaged, 0];
       if (this.inherited) {
         [this.text, this.base, this.inherited] = [`"${this.text}`, -1, false];
+        this.copyCodes();
         return this.next() && this.next();
       }
+      this.copyCodes();
     }
     this.offset = this.base + this.position;
     let end: number;
-    while ((end = this.scan()) < 0) this.extend();
+    while ((end = this.scan()) < 0) {
+      this.extend();
+      this.copyCodes();
+    }
     if (end - this.position > this.piece.maxRecordBytes + 2) throw this.tooLong();
     if (this.damaged && !this.text.slice(this.position, end).isWellFormed()) this.problem = undecodable(this.piece);
     this.position = end;
@@ -95,35 +102,42 @@ export class Records {
     this.blocks.return(undefined);
   }
 
+  private copyCodes(): void {
+    const { length } = this.text;
+    if (this.codes.length <= length) this.codes = new Uint16Array(Math.ceil(1.25 * length) + 1);
+    Buffer.from(this.codes.buffer).write(this.text, 'utf16le');
+    this.codes[length] = LF;
+  }
+
   /** Splits the record at `position` into fields. Returns where it ends, or -1 if the text ends inside quotes. */
   private scan(): number {
-    const { text, separator, starts, ends, escaped } = this;
+    const { text, codes, separator, starts, ends, escaped } = this;
     const { length } = text;
     let at = this.position;
     let count = 0;
     let blank = true;
     this.problem = undefined;
     for (;;) {
-      let code = at < length ? text.charCodeAt(at) : LF;
-      while (isBlank(code) && code !== separator) code = ++at < length ? text.charCodeAt(at) : LF;
+      let code = codes[at];
+      while (isBlank(code) && code !== separator) code = codes[++at];
       const quoted = code === QUOTE;
       let start = at;
       let end = at;
       let doubled = false;
       if (quoted) {
         start++;
-        for (end = text.indexOf('"', start); end >= 0 && end + 1 < length && text.charCodeAt(end + 1) === QUOTE;) {
+        for (end = text.indexOf('"', start); end >= 0 && codes[end + 1] === QUOTE;) {
           doubled = true;
           end = text.indexOf('"', end + 2);
         }
         if (end < 0) return -1;
         at = end + 1;
-        code = at < length ? text.charCodeAt(at) : LF;
+        code = codes[at];
       }
       const bare = at;
-      while (code !== separator && code !== LF && code !== CR) code = ++at < length ? text.charCodeAt(at) : LF;
+      while (code !== separator && code !== LF && code !== CR) code = codes[++at];
       let last = at;
-      while (last > bare && isBlank(text.charCodeAt(last - 1))) last--;
+      while (last > bare && isBlank(codes[last - 1])) last--;
       if (!quoted) end = last;
       else if (last > bare)
         this.problem ??= `field ${count + 1} goes on after its closing quote. Write a quote inside quotes as "".`;
@@ -137,7 +151,7 @@ export class Records {
       if (code === separator) continue;
       this.count = count;
       this.blank = blank;
-      return code === CR && at < length && text.charCodeAt(at) === LF ? at + 1 : Math.min(at, length);
+      return code === CR && at < length && codes[at] === LF ? at + 1 : Math.min(at, length);
     }
   }
 

@@ -3,7 +3,7 @@ import { rowMaker } from '../columns.js';
 import { parseDecimal } from '../decimal.js';
 import { excerpt, rejectRecord, type SkipMalformed } from '../lines.js';
 import type { Row } from '../source.js';
-import { MISSING, parseCell, plainBoolean } from './cells.js';
+import { MissingCells, parseCell, plainBoolean, plainNumber } from './cells.js';
 import { Records, Unreadable } from './records.js';
 import { problemOf, type CsvSplit } from './survey.js';
 import type { CsvColumn } from './types.js';
@@ -54,8 +54,7 @@ class Cells {
   /** For each column of numbers that can take the fast path, the code of its decimal mark. Otherwise 0. */
   private readonly marks: Int32Array;
   private readonly plainBooleans: boolean[];
-  private readonly missing: Set<string>;
-  private readonly longestMissing: number;
+  private readonly missing: MissingCells;
 
   constructor({ columns, missing }: CsvTask, columnOfField: readonly number[]) {
     const fieldOfColumn = new Map(columnOfField.map((column, field) => [column, field]));
@@ -67,28 +66,28 @@ class Cells {
       type === 'number' && !numbersCanBeMissing ? decimal.charCodeAt(0) : 0,
     );
     this.plainBooleans = columns.map(({ type }) => type === 'boolean' && missing === undefined);
-    this.missing = new Set(missing ?? MISSING);
-    this.longestMissing = Math.max(-1, ...[...this.missing].map((cell) => cell.length));
+    this.missing = new MissingCells(missing);
   }
 
   /** Fills `values`, or returns what is wrong. */
   convert(records: Records): string | undefined {
     const { columns, fields, marks, plainBooleans, values } = this;
-    const { text, starts, ends, count } = records;
+    const { text, codes, starts, ends, count } = records;
     for (let column = 0; column < columns.length; column++) {
       const field = fields[column];
       if (marks[column] !== 0 && field < count && starts[field] < ends[field]) {
-        const number = parseDecimal(text, starts[field], ends[field], marks[column]);
+        let number = plainNumber(codes, starts[field], ends[field], marks[column]);
+        if (Number.isNaN(number)) number = parseDecimal(text, starts[field], ends[field], marks[column]);
         values[column] = number;
         if (!Number.isNaN(number)) continue;
       }
       if (plainBooleans[column] && field < count) {
-        values[column] = plainBoolean(text, starts[field], ends[field]);
+        values[column] = plainBoolean(codes, starts[field], ends[field]);
         if (values[column] !== undefined) continue;
       }
       const cell = field < count ? records.field(field) : '';
       const { name, type, decimal } = columns[column];
-      const isMissing = cell.length <= this.longestMissing && this.missing.has(cell);
+      const isMissing = this.missing.has(cell);
       const value = isMissing ? null : type === 'string' ? cell : parseCell(cell, type, decimal);
       if (value === undefined) return `${excerpt(cell)} in column '${name}' is not a ${type}.`;
       values[column] = value;

@@ -1,7 +1,7 @@
 import { errorAt, type TextPiece } from '../blocks.js';
 import { SKIP_HINT } from '../lines.js';
 import type { Surveyor } from '../source.js';
-import { Kind, kindOf, MISSING, plainKind } from './cells.js';
+import { Kind, kindOf, MissingCells, plainKind } from './cells.js';
 import type { FileLayout } from './layout.js';
 import { Records, Unreadable } from './records.js';
 
@@ -115,7 +115,7 @@ function emptyTallies(width: number): Tally[] {
 /** Surveys one split. */
 export function surveySplit({ pieces, startsInQuotes }: CsvSplit, settings: SurveySettings): Findings {
   const findings: Findings = { tallies: emptyTallies(settings.width), endsInQuotes: startsInQuotes };
-  const missing = new Set(settings.missing ?? MISSING);
+  const missing = new MissingCells(settings.missing);
   for (const piece of pieces) {
     const records = new Records(piece, settings.separator, findings.endsInQuotes);
     try {
@@ -140,16 +140,16 @@ function tallyRecord(
   records: Records,
   piece: CsvPiece,
   findings: Findings,
-  missing: Set<string>,
+  missing: MissingCells,
   numbersAreNeverMissing: boolean,
 ): void {
-  const { text, starts, ends, offset } = records;
+  const { codes, starts, ends, offset } = records;
   const count = Math.min(records.count, piece.fields.length);
   const firstLength = ends[0] - starts[0];
   if (
     firstLength >= 5 &&
     firstLength <= 12 &&
-    endsLikeTotal(text, ends[0]) &&
+    endsLikeTotal(codes, ends[0]) &&
     /^(grand |sub)?totals?:?$/i.test(records.field(0))
   ) {
     findings.total ??= { piece, offset, cell: records.field(0) };
@@ -157,7 +157,7 @@ function tallyRecord(
   for (let field = 0; field < count; field++) {
     const tally = findings.tallies[piece.fields[field]];
     if (tally.texts > tally.numbers + SURELY_TEXT) continue;
-    let kind = numbersAreNeverMissing ? plainKind(text, starts[field], ends[field]) : -1;
+    let kind = numbersAreNeverMissing ? plainKind(codes, starts[field], ends[field]) : -1;
     if (kind < 0) {
       const cell = records.field(field);
       if (missing.has(cell)) continue;
@@ -177,8 +177,8 @@ function tallyRecord(
 }
 
 /** Whether the character before `end` is l, s or a colon: a test cheap enough for every record. */
-function endsLikeTotal(text: string, end: number): boolean {
-  const last = text.charCodeAt(end - 1) | 32;
+function endsLikeTotal(codes: Uint16Array, end: number): boolean {
+  const last = codes[end - 1] | 32;
   return last === 108 || last === 115 || last === 58;
 }
 

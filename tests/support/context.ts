@@ -89,3 +89,11 @@ export function isRunning(pid: number): boolean {
     return false;
   }
 }
+
+/** The number of stages that an action runs. */
+export async function stagesOf(sc: Context, action: () => Promise<unknown>): Promise<number> {
+  let stages = 0;
+  const off = sc.on((event) => event.kind === 'stageStarted' && stages++);
+  await action().finally(off);
+  return stages;
+}

@@ -1,5 +1,6 @@
 // Combining one value a partition on the executors. Neighbours combine in order, so the result depends only on the
 // number of partitions.
+import { MAX_ENCLOSED_BYTES } from '../driver/driver-blocks.js';
 import type { Driver } from '../driver/driver.js';
 import type { Result } from '../driver/job.js';
 import type { Payload } from '../transport/messages.js';
@@ -58,6 +59,6 @@ export async function allReduce<T>(driver: Driver, values: Node, fn: Payload, fi
 
   const { bytes, origin } = result as Extract<Result, { bytes: unknown }>;
   const block = driver.blocks.share(bytes, origin);
-  driver.pool.sendAll({ kind: 'prefetch', payload: block });
+  if (block.size > MAX_ENCLOSED_BYTES) driver.pool.sendAll({ kind: 'prefetch', payload: block });
   return new DriverBroadcast(driver, block);
 }

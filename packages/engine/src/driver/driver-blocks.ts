@@ -1,9 +1,12 @@
+import type { Enclosure } from '../slot/task.js';
 import { BlockStore } from '../storage/block-store.js';
 import { MAX_INLINE_BYTES, type BlockRef, type Payload, type Reply } from '../transport/messages.js';
 import type { Metrics } from './events.js';
 import type { Member } from './executor-pool.js';
 import type { Lifetimes } from './lifetimes.js';
 
+/** Up to this size a broadcast goes with the first task of each slot that may need it. */
+export const MAX_ENCLOSED_BYTES = 16 << 10;
 const MEMORY_BYTES = 512 << 20;
 /** Stands for the bookkeeping of a block, so that many tiny ones are collected too. */
 const OVERHEAD_BYTES = 32 << 10;
@@ -13,6 +16,8 @@ export class DriverBlocks {
   private readonly store: BlockStore;
   /** For each shared block: its size, and the executors that have it or are receiving it, in the order they asked. */
   private readonly shared = new Map<string, { size: number; holders: Member[] }>();
+  /** The slots that each small block has been enclosed for. */
+  private readonly recipients = new WeakMap<BlockRef, Set<string>>();
   private count = 0;
 
   constructor(
@@ -47,6 +52,18 @@ export class DriverBlocks {
     const block = this.newId();
     this.store.put(block, bytes);
     return { block, size: bytes.length };
+  }
+
+  /** Those of the blocks that should travel with a task for this slot. */
+  enclose(refs: readonly BlockRef[], slot: string): Enclosure[] {
+    const enclosed: Enclosure[] = [];
+    for (const ref of refs) {
+      const slots = this.recipients.get(ref) ?? new Set();
+      if (ref.size > MAX_ENCLOSED_BYTES || slots.has(slot)) continue;
+      this.recipients.set(ref, slots.add(slot));
+      enclosed.push([ref.block, this.bytesOf(ref)]);
+    }
+    return enclosed;
   }
 
   bytesOf({ block }: BlockRef): Uint8Array {

@@ -1,9 +1,15 @@
+import { unpack } from '../closure/index.js';
 import { ShoalError } from '../errors.js';
 import type { Failure } from '../scheduler/messages.js';
 import type { TaskError } from '../slot/task.js';
 
 /** What a task threw, with the stack that it had on the executor. */
-function rebuild({ name, message, stack, code }: TaskError): Error {
+function rebuild({ name, message, stack, code, packed }: TaskError): Error {
+  try {
+    if (packed) return Object.assign(unpack(packed) as Error, { stack });
+  } catch {
+    // Its class is in a package that the driver has not loaded. A plain error says the same.
+  }
   return Object.assign(new Error(message), { name, stack }, code === undefined ? {} : { code });
 }
 

@@ -148,6 +148,7 @@ export class JobRunner {
     if (!this.jobs.has(launch.job)) job.countTallies();
     const { message, stack = '' } = 'reason' in outcome ? { message: outcome.reason } : (report.error ?? {});
     const error = message === undefined || OUTCOMES[outcome.kind] !== 'failed' ? undefined : { message, stack };
+    if (this.driver.listeners.size === 0) return;
     this.driver.emit({
       kind: 'taskEnded',
       ...infoOf(launch),
@@ -228,12 +229,17 @@ export class JobRunner {
     const isResult = launch.stage === job.node;
     for (const { vertex } of inputs) if (vertex.keeps) this.tie(vertex as Node);
     if (!isResult) this.tie(launch.stage as Node);
+    const code = parts.flatMap(({ operator }) =>
+      operator?.kind === 'readShuffle' ? [] : shipping.shippedIn(operator),
+    );
+    const broadcasts = code.flatMap((payload) => shipping.broadcastsIn(payload));
     const bytes = serialize({
       job: launch.job,
       stage: launch.stage.id,
       attempt: launch.attempt,
       parts,
-      code: parts.flatMap(({ operator }) => (operator?.kind === 'readShuffle' ? [] : shipping.shippedIn(operator))),
+      code,
+      enclosed: blocks.enclose(broadcasts, `${launch.executor}/${launch.slot}`),
       output: isResult && job.mode === 'value' ? 'value' : 'rows',
       maxResultBytes: isResult ? job.maxBytes : Infinity,
       budgetBytes: planMemory(settings.memoryBytes, settings.slots).budgetBytes,
@@ -242,7 +248,7 @@ export class JobRunner {
     this.flights.set(launch.id, { launch, job, member, owners, task });
     driver.metrics.tasks++;
     member.send({ kind: 'run', launch: launch.id, slot: launch.slot, task });
-    driver.emit({ kind: 'taskStarted', ...infoOf(launch), bytes: bytes.length });
+    if (driver.listeners.size > 0) driver.emit({ kind: 'taskStarted', ...infoOf(launch), bytes: bytes.length });
   }
 
   private tie(node: Node): void {

@@ -50,11 +50,13 @@ export class Shipping {
 
   /** The bytes that a payload keeps alive, its broadcasts included. */
   weightOf(payload: Payload): number {
+    return this.broadcastsIn(payload).reduce((sum, { size }) => sum + size, sizeOf(payload));
+  }
+
+  /** The blocks of the broadcasts that a shipped value refers to. */
+  broadcastsIn(payload: Payload): BlockRef[] {
     const refs = this.cargo.get(payload)!.map((handle) => handle[HANDLE]());
-    return refs.reduce(
-      (sum, { kind, data }) => sum + (kind === 'broadcast' ? (data as BlockRef).size : 0),
-      sizeOf(payload),
-    );
+    return refs.filter(({ kind }) => kind === 'broadcast').map(({ data }) => data as BlockRef);
   }
 
   /** Makes a shared variable known. It must itself hold on to `end`. */

@@ -114,23 +114,14 @@ export class SlotThread {
     const thread = { pool, ready, events: events.port1, flags, ownFolder };
     // If the thread cannot start, the task that awaits it reports that.
     ready.catch(() => {});
-    pool.on(
-      'error',
-      (error) =>
-        void ready.then(
-          () => this.crash(thread, error),
-          () => {},
-        ),
-    );
+    let death: unknown;
+    const died = (error: unknown): void => {
+      death ??= error;
+      ready.then(() => this.crash(thread, death)).catch(() => {});
+    };
+    pool.on('error', died);
     // piscina would put a new thread in the place of one that exits, and that one would have no set-up.
-    pool.threads[0].once(
-      'exit',
-      (code) =>
-        void ready.then(
-          () => this.crash(thread, `exit code ${code}`),
-          () => {},
-        ),
-    );
+    pool.threads[0].once('error', died).once('exit', (code) => died(`exit code ${code}`));
     return thread;
   }
 

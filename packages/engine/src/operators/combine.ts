@@ -6,7 +6,7 @@ import { asPair } from './narrow.js';
 import { MAX_OVERFLOW_DEPTH, Overflow, OVERFLOW_BUCKETS } from './overflow.js';
 import type { Scope } from './scope.js';
 import { batched, isBatch, transform, type Stream } from './stream.js';
-import { notPromise, type Combine } from './summaries.js';
+import { copyOf, notPromise, type Combine } from './summaries.js';
 
 interface Combiner {
   create: (value: unknown) => unknown;
@@ -29,6 +29,8 @@ const identity = (value: unknown): unknown => value;
 function combinerOf(scope: Scope, { create, zero, add, merge }: CombinerSpec): Combiner {
   const combiner = { create: identity, add: scope.unpack<Combine>(add), merge: scope.unpack<Combine>(merge) };
   if (create) combiner.create = scope.unpack(create);
+  // `add` may change a key's first value, which must not be a row in the cache.
+  else if (scope.sharesRows) combiner.create = (value) => (typeof value === 'object' ? copyOf(value) : value);
   if (zero) {
     const shared = scope.unpack(zero);
     combiner.create = (value) => combiner.add(typeof shared === 'object' ? scope.unpack(zero) : shared, value);

@@ -16,6 +16,8 @@ export interface Scope {
   readonly parents: readonly Stream[];
   /** How much the operator may hold in memory before it spills. */
   readonly budgetBytes: number;
+  /** Whether the task's rows may be ones that a cache or a state holds on to. */
+  readonly sharesRows: boolean;
   bytesOf(payload: Payload): Uint8Array;
   /** A fresh copy of a function or value from the driver, whose accumulators count for this partition. */
   unpack<T>(payload: Payload): T;

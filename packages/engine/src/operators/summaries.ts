@@ -16,6 +16,9 @@ export function notPromise<T>(value: T): T {
   throw new ShoalError('INVALID_ARGUMENT', 'A function that combines rows cannot be async. Await in a map before it.');
 }
 
+/** A value that shares no memory with the original. */
+export const copyOf = (value: unknown): unknown => decodeRows(encodeRows([value]))[0];
+
 export function* count(scope: Scope): Stream {
   let total = 0;
   yield* drain(scope.parents[0], (rows) => (total += rows.length));
@@ -47,7 +50,7 @@ export function* reduce(scope: Scope, { fn, ownsRows }: { fn: Payload; ownsRows:
   yield* drain(scope.parents[0], (rows) => {
     for (const row of rows) {
       // The function may change its first argument, which must not be a row in the cache.
-      if (seen === 1 && !ownsRows && typeof total === 'object') [total] = decodeRows(encodeRows([total]));
+      if (seen === 1 && !ownsRows && typeof total === 'object') total = copyOf(total);
       total = seen++ === 0 ? row : notPromise(add(total, row));
     }
   });
@@ -111,7 +114,7 @@ export function* sampleKeys(scope: Scope, { size }: { size: number }): Stream {
     for (const row of rows) {
       const place = seen++ < size ? keys.length : Math.floor(random() * seen);
       // A copy, since a key cut from a line would keep the whole chunk of input alive.
-      if (place < size) [keys[place]] = decodeRows(encodeRows([asPair(row)[0]]));
+      if (place < size) keys[place] = copyOf(asPair(row)[0]);
     }
   });
   if (seen > 0) yield keys.map((key) => [key, seen / keys.length]);

@@ -25,13 +25,16 @@ export class Evaluation {
   /** Why the engine ended the task. It stands even if the user's code catches the error that carries it. */
   interruption: Outcome | undefined;
   origin: TaskError['origin'];
+  private readonly sharesRows: boolean;
   private readonly counts: Count[] = [];
   private readonly cleanups: (() => void)[] = [];
 
   constructor(
     private readonly slot: Slot,
     private readonly task: Task,
-  ) {}
+  ) {
+    this.sharesRows = task.parts.some(({ storage, operator }) => storage || operator?.kind === 'stepState');
+  }
 
   *rows(index = 0): Stream {
     const part = this.task.parts[index];
@@ -43,9 +46,7 @@ export class Evaluation {
         if (storage) yield* slot.cache.get(id, partition)?.read() ?? this.interrupt({ kind: 'notKept', id, partition });
         return;
       }
-      const computed = this.counted(part, id, function* (scope) {
-        yield* runOperator(scope, operator);
-      });
+      const computed = this.counted(part, id, (scope) => this.cancellable(runOperator(scope, operator)));
       if (!storage) return yield* computed;
       // A partition that stands twice in the lineage is computed once.
       const fresh = kept.some((k) => k.id === id && k.partition === partition) && slot.cache.get(id, partition);
@@ -79,12 +80,20 @@ export class Evaluation {
     for (const cleanup of this.cleanups) cleanup();
   }
 
+  /** Looks for a cancellation at each batch, so that operators need do so only around the user's code. */
+  private *cancellable(stream: Stream): Stream {
+    for (const item of stream) {
+      this.checkCancelled();
+      yield item;
+    }
+  }
+
   private interrupt(outcome: Outcome): never {
     this.interruption ??= outcome;
     throw new Error(`The task was interrupted (${outcome.kind}).`);
   }
 
-  private *counted<Y, T>(part: TaskPart, id: number, work: (scope: Scope) => Generator<Y, T>): Generator<Y, T> {
+  private *counted<Y, T>(part: TaskPart, id: number, work: (scope: Scope) => Iterable<Y, T>): Generator<Y, T> {
     const count: Count = { id, partition: part.partition, sums: new Map(), complete: false };
     this.counts.push(count);
     const result = yield* work(this.scopeOf(part, count.sums));
@@ -109,6 +118,7 @@ export class Evaluation {
       partition,
       parents: part.parents.map((index) => ({ [Symbol.iterator]: () => this.rows(index)[Symbol.iterator]() })),
       budgetBytes: task.budgetBytes,
+      sharesRows: this.sharesRows,
       bytesOf: (payload) => slot.bytesOf(payload),
       unpack: (payload) => unpack(slot.bytesOf(payload), { revive: (ref) => revive(ref, slot, sums) }) as never,
       countAs: (id, work) => this.counted<Wait, never>(part, id, work as never),

@@ -82,6 +82,17 @@ function trimStack(stack: string): string {
   return first > lines.findIndex((line) => /^\s+at /.test(line)) ? lines.slice(0, first).join('\n') : stack;
 }
 
+/** So that the driver can test an error's class and read its fields. */
+function packError(thrown: unknown): Uint8Array | undefined {
+  if (!(thrown instanceof Error)) return undefined;
+  try {
+    const { bytes } = pack(thrown, 'an error');
+    return bytes.length <= MAX_INLINE_BYTES ? bytes : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 function describe(thrown: unknown): TaskError {
   const { name = 'Error', stack = '', code, cause } = Object(thrown) as Partial<NodeJS.ErrnoException>;
   const causes =
@@ -91,6 +102,7 @@ function describe(thrown: unknown): TaskError {
     message: messageOf(thrown),
     stack: mapStack(trimStack(String(stack)) + causes),
     code: typeof code === 'string' ? code : undefined,
+    packed: packError(thrown),
     shoalCode: thrown instanceof ShoalError ? thrown.code : undefined,
   };
 }
@@ -101,6 +113,7 @@ export async function runTask(slot: Slot, task: Task): Promise<TaskReport> {
   const evaluation = new Evaluation(slot, task);
   const { job, stage, attempt, parts } = task;
   const { executorId, ownFolder } = slot.setup;
+  slot.enclosed = task.enclosed;
   setCurrentTask({
     job,
     stage,
@@ -116,8 +129,8 @@ export async function runTask(slot: Slot, task: Task): Promise<TaskReport> {
     const result = await compute(slot, task, evaluation);
     ending = { outcome: { kind: 'done' }, result, tallies: evaluation.tallies(true) };
   } catch (thrown) {
-    const error = { ...describe(thrown), origin: evaluation.origin };
-    const final = error.shoalCode !== undefined && error.shoalCode !== 'UNAVAILABLE';
+    const error = evaluation.interruption ? undefined : { ...describe(thrown), origin: evaluation.origin };
+    const final = error?.shoalCode !== undefined && error.shoalCode !== 'UNAVAILABLE';
     ending = {
       outcome: evaluation.interruption ?? { kind: 'threw', final },
       error,
@@ -128,8 +141,12 @@ export async function runTask(slot: Slot, task: Task): Promise<TaskReport> {
     setCurrentTask(undefined);
     evaluation.cleanUp();
   }
+  const { outcome, result, error, tallies } = ending;
   return {
-    ...ending,
+    outcome,
+    result,
+    error,
+    tallies,
     kept: evaluation.kept,
     cachedBytes: slot.cache.memoryBytes,
     computeMs: performance.now() - start,

@@ -6,12 +6,15 @@ import { notePressure } from '../storage/garbage.js';
 import { PartitionCache } from '../storage/partition-cache.js';
 import type { Payload } from '../transport/messages.js';
 import { ANSWERED, type Answer, type Answers, type Notice, type Request, type SlotSetup } from './link-messages.js';
+import type { Enclosure } from './task.js';
 
 /** What lasts from task to task in a slot's thread, with its link to the executor's main thread. */
 export class Slot {
   readonly cache: PartitionCache;
   /** Broadcast values by block. Their typed arrays are views of memory that all the executor's slots share. */
   readonly values: LRUCache<string, { value: unknown; size: number }>;
+  /** The blocks that came with the running task. */
+  enclosed: readonly Enclosure[] = [];
   /** Wakes the running task if it is awaiting something. */
   onCancel = (): void => {};
   private readonly awaited = new Map<number, (answer: Answer) => void>();
@@ -35,7 +38,8 @@ export class Slot {
   }
 
   bytesOf(payload: Payload): Uint8Array {
-    return 'inline' in payload ? payload.inline : this.ask({ kind: 'block', ref: payload });
+    if ('inline' in payload) return payload.inline;
+    return this.enclosed.find(([block]) => block === payload.block)?.[1] ?? this.ask({ kind: 'block', ref: payload });
   }
 
   /** Blocks until the main thread answers, so that `broadcast.value` and reading a shuffle are synchronous. */

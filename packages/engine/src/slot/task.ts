@@ -17,6 +17,8 @@ export interface TaskPart {
   storage?: StorageLevel;
 }
 
+export type Enclosure = [block: string, bytes: Uint8Array];
+
 export interface Task {
   job: number;
   stage: number;
@@ -25,6 +27,8 @@ export interface Task {
   parts: TaskPart[];
   /** The functions that the parts use, whose packages are loaded before the task starts. */
   code: Payload[];
+  /** Small broadcasts that this slot has not been sent before, which spares it two round trips for each. */
+  enclosed: Enclosure[];
   /** Its rows go back as frames, or its one row as a value that the executor also keeps. */
   output: 'rows' | 'value';
   maxResultBytes: number;
@@ -47,6 +51,8 @@ export interface TaskError {
   message: string;
   stack: string;
   code?: string;
+  /** The thrown object itself, if it can travel. */
+  packed?: Uint8Array;
   /** Set for a ShoalError. */
   shoalCode?: ErrorCode;
   /** The dataset and partition that were being computed. */

@@ -211,7 +211,7 @@ test('under any order of events every job ends, each result is accepted once, an
         cluster.lose(launch.executor);
         cluster.tell({ kind: 'executorJoined', executor: `e${index}`, slots: 1 + (pick % 2) });
       }
-      expect(new Set(cluster.running.map(({ executor, slot }) => `${executor}/${slot}`)).size).toBe(
+      expect(new Set(cluster.running.map(({ executor, slot }) => [executor, slot].join())).size).toBe(
         cluster.running.length,
       );
     }

@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { evaluateCommand } from './commands/evaluate.js';
+import { executorCommand } from './commands/executor.js';
 import { inspectCommand } from './commands/inspect.js';
 import { predictCommand } from './commands/predict.js';
 import { reportCommand } from './commands/report.js';
@@ -16,6 +17,7 @@ const COMMANDS = [
   predictCommand,
   inspectCommand,
   reportCommand,
+  executorCommand,
 ];
 
 /** The `shoal` command. It throws where Commander would exit, so that exit codes are decided in one place. */

@@ -1,5 +1,6 @@
 import { channel } from 'node:diagnostics_channel';
 import { STAYS } from './closure/index.js';
+import { sparkSqlSource } from './cluster/spark-sql/source.js';
 import { Dataset } from './dataset/dataset.js';
 import { requireCount, requireThat } from './dataset/limits.js';
 import { givenPlan, rangePlan, sourcePlan } from './dataset/source-plans.js';
@@ -53,9 +54,15 @@ export class Context {
     return context;
   }
 
+  /** What `start` would hand to Spark, Slurm or Kubernetes, with stand-ins for the token and for a free port. */
+  static async preview(options: ContextOptions = {}): Promise<string> {
+    const { previewLaunch } = await import('./driver/executor-supply.js');
+    return previewLaunch(settingsOf(options, Context.defaults));
+  }
+
   /** The number of slots that were asked for, which is the default number of partitions. */
   get parallelism(): number {
-    return this.driver.settings.executors * this.driver.settings.slots;
+    return this.driver.parallelism;
   }
 
   /** Totals as they stand now. */
@@ -132,6 +139,11 @@ export class Context {
   sql<T = Row>(query: string, options: SqlOptions = {}): Dataset<T> {
     checkOptionNames('sql', options, ['database', 'parameters']);
     return this.source(sqlSource(query, options)) as Dataset<T>;
+  }
+
+  /** The rows of a Spark SQL query, on the cluster `spark`. They go from Spark's tasks straight to the executors. */
+  sparkSql<T = Row>(query: string): Table<T> {
+    return this.table(sparkSqlSource(this.driver, query));
   }
 
   /** Shares a value, as it is now, with every task that uses it. */

@@ -1,4 +1,5 @@
 export { Context } from './context.js';
+export { joinDriver, type JoinOptions } from './cluster/join.js';
 export type { Stats } from './dataset/actions.js';
 export type { Dataset, RepartitionOptions } from './dataset/dataset.js';
 export type { Resident } from './dataset/resident.js';

@@ -1,6 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Driver } from '../driver/driver.js';
+import { requireThat } from './limits.js';
 import { Node } from './node.js';
 
 const unreachable = new FinalizationRegistry<() => void>((remove) => remove());
@@ -22,7 +23,10 @@ function readerOf(folder: string, { partitions, partitioner }: Node): Node {
 
 /** Writes a dataset to files that outlive executors, and gives a dataset that reads them. They last as long as it does. */
 export async function checkpointed(driver: Driver, node: Node): Promise<Node> {
-  const parent = driver.settings.checkpointFolder ?? driver.folder;
+  const { checkpointFolder, cluster } = driver.settings;
+  const isShared = cluster === 'local' || checkpointFolder !== undefined;
+  requireThat(isShared, 'On a cluster, checkpointFolder', 'a folder that every host sees', checkpointFolder);
+  const parent = checkpointFolder ?? driver.folder;
   driver.requireRunning();
   mkdirSync(parent, { recursive: true });
   const folder = mkdtempSync(join(parent, 'checkpoint-'));

@@ -1,18 +1,18 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { randomBytes } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Launcher } from '../cluster/launcher.js';
-import { launchLocal } from '../cluster/local.js';
 import { messageOf, ShoalError } from '../errors.js';
+import { createIdentity, type Identity } from '../transport/certificate.js';
 import type { FetchRequest, Payload } from '../transport/messages.js';
 import { Peers } from '../transport/peers.js';
 import { pullBlock } from '../transport/pull-block.js';
-import { listen, type Server } from '../transport/server.js';
+import { listen, type Handlers, type Server } from '../transport/server.js';
+import { createToken } from '../transport/token.js';
 import { DriverBlocks } from './driver-blocks.js';
 import type { EngineEvent, ExecutorInfo, Metrics } from './events.js';
 import { ExecutorPool, infoOf, type Member, type PoolListener } from './executor-pool.js';
+import { endpointsOf, ExecutorSupply } from './executor-supply.js';
 import { JobRunner } from './job-runner.js';
 import { Lifetimes } from './lifetimes.js';
 import { atExit } from './process-hooks.js';
@@ -34,47 +34,42 @@ export class Driver {
   readonly pool: ExecutorPool;
   readonly jobs: JobRunner;
   readonly peers: Peers;
-  private readonly token = randomBytes(32).toString('base64url');
+  readonly supply: ExecutorSupply;
+  parallelism: number;
+  private readonly tls: { driver: Identity; executors: Identity } | undefined;
+  private readonly token: string;
   private readonly forgetAtExit = atExit(() => this.halt());
   private server: Server | undefined;
-  private launcher: Launcher | undefined;
   private stopping: Promise<void> | undefined;
 
   constructor(readonly settings: Settings) {
+    this.parallelism = settings.executors * settings.slots;
+    this.tls = settings.cluster === 'local' ? undefined : { driver: createIdentity(), executors: createIdentity() };
+    this.token = createToken(this.tls?.driver.certificate);
     this.peers = new Peers(this.token);
+    if (this.tls) this.peers.trust(this.tls.executors.certificate);
     this.jobs = new JobRunner(this);
-    this.pool = new ExecutorPool(settings, {
+    const listener: PoolListener = {
       joined: (member) => this.joined(member),
       lost: (member, reason) => this.lost(member, reason),
       said: (member, message) => this.said(member, message),
-    });
+      refused: (reason) => this.supply.refused(reason),
+    };
+    this.pool = new ExecutorPool(settings, listener, this.tls?.executors);
+    this.supply = new ExecutorSupply(settings, this.pool.members, (error) => this.jobs.failAll(error));
   }
 
-  /** Starts the executors, and waits until they have all joined. */
+  /** Starts the executors, and waits until enough have joined. */
   async start(): Promise<void> {
-    const { executors, slots, executorWaitMs } = this.settings;
-    const { token, folder, pool } = this;
-    this.server = await listen(token, { fetch: (request) => this.serve(request), attach: (call) => pool.attach(call) });
-    const driver = this.server.address;
-    await new Promise<void>((resolve, reject) => {
-      const fail = (reason: string): void => {
-        const error = new ShoalError('UNAVAILABLE', `Executors are not available: ${reason}.`);
-        clearTimeout(timer);
-        this.jobs.failAll(error);
-        reject(error);
-      };
-      const late = (): string =>
-        `${pool.members.size} of ${executors} joined within executorWaitMs (${executorWaitMs} ms)`;
-      const timer = setTimeout(() => fail(late()), executorWaitMs);
-      const count = (): void => {
-        if (pool.members.size < executors) return;
-        this.listeners.delete(count);
-        clearTimeout(timer);
-        resolve();
-      };
-      this.listeners.add(count);
-      this.launcher = launchLocal({ driver, token, executors, slots, folder }, fail);
-    });
+    const { settings, token, folder, pool, tls } = this;
+    const handlers: Handlers = { fetch: (request) => this.serve(request), attach: (call) => pool.attach(call) };
+    this.server = await listen(token, handlers, tls && { ...(await endpointsOf(settings)), identity: tls.driver });
+    await this.supply.start({ settings, driver: this.server.address, token, folder });
+    if (settings.leftToHosts.slots) {
+      const joined = [...pool.members.values()];
+      const slots = joined.reduce((sum, member) => sum + member.slots, 0);
+      this.parallelism = Math.max(slots, Math.round((slots * settings.executors) / joined.length) || 1);
+    }
   }
 
   async stop(): Promise<void> {
@@ -88,6 +83,7 @@ export class Driver {
 
   requireRunning(): void {
     if (this.stopping) throw new ShoalError('CONTEXT_STOPPED', 'The context has been stopped.');
+    this.supply.requireHope();
   }
 
   emit(event: EngineEvent): void {
@@ -116,13 +112,13 @@ export class Driver {
   private halt(): void {
     if (this.stopping) return;
     const removeFolder = (): void => rmSync(this.folder, { recursive: true, force: true, maxRetries: 3 });
-    // Once more when the executors are gone, since they may be writing until then.
-    this.stopping = (this.launcher?.stop() ?? Promise.resolve()).then(removeFolder);
+    const closeServer = (): void => this.server?.close();
+    // The folder is removed once more when the executors are gone, since they may be writing until then.
+    this.stopping = this.supply.stop().then(closeServer).then(removeFolder);
     this.jobs.failAll(new ShoalError('CONTEXT_STOPPED', 'The context was stopped while the job was running.'));
-    for (const member of this.pool.members.values()) member.lose('the context stopped');
+    this.pool.dismissAll();
     this.forgetAtExit();
     this.lifetimes.stop();
-    this.server?.close();
     this.peers.close();
     for (const cleanup of this.cleanups) cleanup();
     removeFolder();
@@ -141,7 +137,7 @@ export class Driver {
   }
 
   private joined(member: Member): void {
-    this.launcher?.joined(member);
+    this.supply.joined(member);
     this.emit({ kind: 'executorJoined', executor: infoOf(member) });
     this.jobs.tell({ kind: 'executorJoined', executor: member.id, slots: member.slots });
   }
@@ -149,7 +145,7 @@ export class Driver {
   private lost(member: Member, reason: string): void {
     if (this.stopping) return;
     this.metrics.executorsLost++;
-    this.launcher?.lost(member);
+    this.supply.lost(member, reason);
     this.peers.forget(member.address);
     this.emit({ kind: 'executorLost', executorId: member.id, reason });
     this.jobs.executorLost(member, reason);

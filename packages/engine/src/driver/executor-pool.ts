@@ -1,9 +1,11 @@
+import type { Identity } from '../transport/certificate.js';
 import type { FromDriver, FromExecutor, Hello } from '../transport/messages.js';
 import { VERSION } from '../transport/protocol.js';
 import type { ControlCall } from '../transport/server.js';
 import { SilenceTimer } from '../transport/silence-timer.js';
+import { formatBytes } from './bytes.js';
 import type { ExecutorInfo } from './events.js';
-import type { Settings } from './settings.js';
+import { leastMemoryOn, type Settings } from './settings.js';
 
 export interface Member extends ExecutorInfo {
   address: string;
@@ -15,6 +17,7 @@ export interface Member extends ExecutorInfo {
 export interface PoolListener {
   joined(member: Member): void;
   lost(member: Member, reason: string): void;
+  refused(reason: string): void;
   said(member: Member, message: Exclude<FromExecutor, { kind: 'hello' | 'leaving' }>): void;
 }
 
@@ -22,10 +25,13 @@ export interface PoolListener {
 export class ExecutorPool {
   readonly members = new Map<string, Member>();
   private joins = 0;
+  private isClosed = false;
 
   constructor(
     private readonly settings: Settings,
     private readonly listener: PoolListener,
+    /** With TLS, what the executors serve with. */
+    private readonly identity?: Identity,
   ) {}
 
   attach(call: ControlCall): void {
@@ -41,6 +47,7 @@ export class ExecutorPool {
 
     call.on('data', (message: FromExecutor) => {
       silence.reset();
+      if (message.kind === 'heartbeat' && this.identity) member?.send({ kind: 'alive' });
       if (message.kind === 'leaving') end(message.reason);
       else if (message.kind === 'hello') member ??= this.admit(message, call, end);
       else if (member && this.members.has(member.id)) this.listener.said(member, message);
@@ -51,21 +58,49 @@ export class ExecutorPool {
     for (const member of this.members.values()) member.send(message);
   }
 
+  /** Tells the executors to exit, and turns away any that come later. */
+  dismissAll(): void {
+    this.isClosed = true;
+    this.sendAll({ kind: 'dismiss', reason: '' });
+    for (const member of this.members.values()) member.lose('the context stopped');
+  }
+
+  /** What an executor was started with comes first, then what the context was, then what its machine has. */
+  private sizeOf(hello: Hello): { slots: number; memoryBytes: number } {
+    const { leftToHosts, ...settings } = this.settings;
+    return {
+      slots: hello.slots || (leftToHosts.slots ? hello.cores : settings.slots),
+      memoryBytes:
+        hello.memoryBytes || (leftToHosts.memory ? Math.floor(0.75 * hello.machineBytes) : settings.memoryBytes),
+    };
+  }
+
+  private objectionTo({ host, version }: Hello, slots: number, memoryBytes: number): string | undefined {
+    if (version !== VERSION) {
+      return `The executor on ${host} runs Shoal ${version}, and the driver ${VERSION}. They must be the same.`;
+    }
+    const least = leastMemoryOn(this.settings.cluster, slots);
+    if (memoryBytes >= least) return undefined;
+    return `The executor on ${host} has ${formatBytes(memoryBytes)} of executorMemory, and its ${slots} slot(s) need ${formatBytes(least)}.`;
+  }
+
   private admit(hello: Hello, call: ControlCall, lose: (reason: string) => void): Member | undefined {
-    const { host, pid, slots, address, version } = hello;
+    const { host, pid, address } = hello;
     const send = (message: FromDriver): void => {
       if (!call.writableEnded) call.write(message);
     };
-    if (version !== VERSION) {
-      const reason = `The executor on ${host} runs Shoal ${version}, and the driver ${VERSION}. They must be the same.`;
+    const { slots, memoryBytes } = this.sizeOf(hello);
+    const reason = this.isClosed ? '' : this.objectionTo(hello, slots, memoryBytes);
+    if (reason !== undefined) {
       send({ kind: 'dismiss', reason });
       lose(reason);
+      if (reason) this.listener.refused(reason);
       return undefined;
     }
-    const { memoryBytes, heartbeatTimeoutMs } = this.settings;
+    const { heartbeatTimeoutMs } = this.settings;
     const member = { id: String(++this.joins), host, pid, slots, address, memoryBytes, send, lose };
     this.members.set(member.id, member);
-    send({ kind: 'welcome', executorId: member.id, memoryBytes, heartbeatTimeoutMs });
+    send({ kind: 'welcome', executorId: member.id, slots, memoryBytes, heartbeatTimeoutMs, ...this.identity });
     this.listener.joined(member);
     return member;
   }

@@ -213,7 +213,7 @@ export class JobRunner {
 
   private launch(launch: Launch, inputs: readonly Input[]): void {
     const { driver } = this;
-    const { blocks, pool, settings, shipping } = driver;
+    const { blocks, pool, shipping } = driver;
     const [job, member] = [this.jobs.get(launch.job), pool.members.get(launch.executor)];
     // The job ended later in the same event, or an executor's loss is still in the backlog.
     const skip = (): void => this.tell({ kind: 'taskEnded', launch: launch.id, outcome: { kind: 'killed' }, kept: [] });
@@ -242,7 +242,7 @@ export class JobRunner {
       enclosed: blocks.enclose(broadcasts, `${launch.executor}/${launch.slot}`),
       output: isResult && job.mode === 'value' ? 'value' : 'rows',
       maxResultBytes: isResult ? job.maxBytes : Infinity,
-      budgetBytes: planMemory(settings.memoryBytes, settings.slots).budgetBytes,
+      budgetBytes: planMemory(member.memoryBytes, member.slots).budgetBytes,
     } satisfies Task);
     const task = blocks.offer(bytes);
     this.flights.set(launch.id, { launch, job, member, owners, task });

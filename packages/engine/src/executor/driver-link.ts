@@ -1,4 +1,4 @@
-import type { ClientDuplexStream, ServiceError } from '@grpc/grpc-js';
+import { status, type ClientDuplexStream, type ServiceError } from '@grpc/grpc-js';
 import type { FromDriver, FromExecutor, Hello, Payload, Reply, Welcome } from '../transport/messages.js';
 import type { Peers } from '../transport/peers.js';
 import { pullBlock } from '../transport/pull-block.js';
@@ -6,13 +6,21 @@ import { pullBlock } from '../transport/pull-block.js';
 type Question = { kind: 'locate'; block: string } | { kind: 'call'; service: number; argument: Payload };
 
 /** What the driver tells an executor to do. */
-export type Order = Exclude<FromDriver, { kind: 'welcome' | 'reply' | 'dismiss' }>;
+export type Order = Exclude<FromDriver, { kind: 'welcome' | 'reply' | 'dismiss' | 'alive' }>;
+
+/** Why an executor's work for a driver is over. */
+export type Ending =
+  | { kind: 'dismissed' }
+  /** Trying again would not help. */
+  | { kind: 'refused'; reason: string }
+  /** The link broke, or the driver gave the executor up. */
+  | { kind: 'lost'; reason: string }
+  | { kind: 'crashed'; reason: string };
 
 export interface LinkListener {
   welcomed(): void;
   ordered(order: Order): void;
-  /** There is a reason unless the driver dismissed the executor in the ordinary way. */
-  ended(reason?: string): void;
+  ended(ending: Ending): void;
 }
 
 /** An executor's control stream. */
@@ -21,6 +29,8 @@ export class DriverLink {
   welcome!: Welcome;
   /** Since the last task ended. */
   fetchedBytes = 0;
+  /** How many messages have come from the driver. */
+  heard = 0;
   private readonly stream: ClientDuplexStream<FromExecutor, FromDriver>;
   private readonly awaited = new Map<number, (reply: Reply) => void>();
   private requests = 0;
@@ -33,8 +43,14 @@ export class DriverLink {
   ) {
     this.stream = peers.attach(address);
     this.stream.on('data', (message: FromDriver) => this.receive(message));
-    this.stream.on('error', (error: ServiceError) => listener.ended(`the driver at ${address}: ${error.details}`));
-    this.stream.on('status', () => setImmediate(() => listener.ended(`the driver at ${address} closed the stream`)));
+    this.stream.on('error', ({ code, details }: ServiceError) => {
+      // A failed call may report its status before its last message, which says more.
+      const kind = code === status.UNAUTHENTICATED ? 'refused' : 'lost';
+      setImmediate(() => listener.ended({ kind, reason: details }));
+    });
+    this.stream.on('status', () =>
+      setImmediate(() => listener.ended({ kind: 'lost', reason: 'it closed the stream' })),
+    );
     this.send({ kind: 'hello', ...hello });
   }
 
@@ -58,6 +74,7 @@ export class DriverLink {
   }
 
   private receive(message: FromDriver): void {
+    this.heard++;
     if (message.kind === 'welcome') {
       this.welcome = message;
       this.listener.welcomed();
@@ -65,8 +82,8 @@ export class DriverLink {
       this.awaited.get(message.request)?.(message);
       this.awaited.delete(message.request);
     } else if (message.kind === 'dismiss') {
-      this.listener.ended(message.reason || undefined);
-    } else {
+      this.listener.ended(message.reason ? { kind: 'refused', reason: message.reason } : { kind: 'dismissed' });
+    } else if (message.kind !== 'alive') {
       this.listener.ordered(message);
     }
   }

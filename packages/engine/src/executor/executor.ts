@@ -14,7 +14,7 @@ import {
 } from '../transport/messages.js';
 import { BlockFetcher } from './block-fetcher.js';
 import type { DriverLink, Order } from './driver-link.js';
-import { planMemory } from './memory-plan.js';
+import type { MemoryPlan } from './memory-plan.js';
 import { SlotThread } from './slot-thread.js';
 
 const MIN_CHUNK_BYTES = 256 << 10;
@@ -30,10 +30,9 @@ export class Executor {
   constructor(
     private readonly link: DriverLink,
     private readonly folder: string,
-    slots: number,
+    memory: MemoryPlan,
   ) {
-    const { executorId, memoryBytes } = link.welcome;
-    const memory = planMemory(memoryBytes, slots);
+    const { executorId, slots } = link.welcome;
     this.store = new BlockStore(folder, memory.blockBytes);
     this.fetcher = new BlockFetcher(this.store, link);
     const host = { executorId, folder, memory, serve: (request: Request) => this.serve(request) };

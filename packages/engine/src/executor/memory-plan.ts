@@ -1,8 +1,16 @@
+import { totalmem } from 'node:os';
+
 const MIB = 1 << 20;
 
 /** What Node, gRPC and the main thread take before any task runs. */
 const BASE_BYTES = 96 * MIB;
 const MIN_SLOT_BYTES = 96 * MIB;
+
+/** Beyond a local context, this much of an executor's memory is for the `shoal executor` process that watches it. */
+export const SUPERVISOR_BYTES = 96 * MIB;
+
+/** The memory of this machine, or of its container. */
+export const machineBytes = (): number => Math.min(totalmem(), process.constrainedMemory() || Infinity);
 
 /** How an executor's memory is shared out. All but `blockBytes` are for each slot. */
 export interface MemoryPlan {

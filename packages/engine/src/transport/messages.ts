@@ -18,12 +18,18 @@ export interface Hello {
   pid: number;
   slots: number;
   address: string;
+  memoryBytes: number;
+  cores: number;
+  machineBytes: number;
 }
 
 export interface Welcome {
   executorId: string;
   memoryBytes: number;
   heartbeatTimeoutMs: number;
+  slots: number;
+  certificate?: string;
+  key?: string;
 }
 
 export interface Reply {
@@ -49,7 +55,8 @@ export type FromDriver =
   | { kind: 'prefetch'; payload: BlockRef }
   | { kind: 'release'; ids: number[]; blocks: string[] }
   | { kind: 'drop'; slot: number; id: number; partition: number }
-  | { kind: 'dismiss'; reason: string };
+  | { kind: 'dismiss'; reason: string }
+  | { kind: 'alive' };
 
 export interface ShuffleRequest {
   id: number;

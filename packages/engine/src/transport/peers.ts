@@ -1,4 +1,6 @@
+import { createSecureContext } from 'node:tls';
 import * as grpc from '@grpc/grpc-js';
+import { CERTIFICATE_NAME, fingerprintOf } from './certificate.js';
 import type { FetchRequest, FromDriver, FromExecutor } from './messages.js';
 import { ATTACH, FETCH } from './protocol.js';
 import { SilenceTimer } from './silence-timer.js';
@@ -13,11 +15,26 @@ const CHANNEL_OPTIONS: grpc.ChannelOptions = {
   'grpc-node.flow_control_window': 16 << 20,
 };
 
+/** Accepts a server only if it has the key of this very certificate. */
+function pinnedTo(certificate: string): grpc.ChannelCredentials {
+  const expected = fingerprintOf(certificate);
+  return grpc.credentials.createFromSecureContext(createSecureContext({ ca: certificate, minVersion: 'TLSv1.3' }), {
+    checkServerIdentity: (_name, { raw }) =>
+      fingerprintOf(raw) === expected ? undefined : new Error('its certificate is not the one of this run'),
+  });
+}
+
 /** The connections that one process has made to others of its context. */
 export class Peers {
   private readonly clients = new Map<string, grpc.Client>();
+  private readonly pinned = new Map<string | undefined, grpc.ChannelCredentials>();
 
   constructor(private readonly token: string) {}
+
+  /** Turns TLS on for all connections, and names the certificate of one address or else of all the others. */
+  trust(certificate: string, address?: string): void {
+    this.pinned.set(address, pinnedTo(certificate));
+  }
 
   /** Opens the control stream to a driver. */
   attach(address: string): grpc.ClientDuplexStream<FromExecutor, FromDriver> {
@@ -77,7 +94,12 @@ export class Peers {
   private client(address: string): grpc.Client {
     let client = this.clients.get(address);
     if (!client) {
-      client = new grpc.Client(address, grpc.credentials.createInsecure(), CHANNEL_OPTIONS);
+      const { pinned } = this;
+      const secureOptions = { ...CHANNEL_OPTIONS, 'grpc.ssl_target_name_override': CERTIFICATE_NAME };
+      client =
+        pinned.size === 0
+          ? new grpc.Client(`dns:${address}`, grpc.credentials.createInsecure(), CHANNEL_OPTIONS)
+          : new grpc.Client(`dns:${address}`, pinned.get(address) ?? pinned.get(undefined)!, secureOptions);
       this.clients.set(address, client);
     }
     return client;

@@ -2,7 +2,9 @@ import { createHash, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Socket } from 'node:net';
 import * as grpc from '@grpc/grpc-js';
-import { messageOf } from '../errors.js';
+import { messageOf, ShoalError } from '../errors.js';
+import { formatAddress, type Endpoint } from './address.js';
+import type { Identity } from './certificate.js';
 import type { FetchRequest, FromDriver, FromExecutor } from './messages.js';
 import { ATTACH, FETCH } from './protocol.js';
 
@@ -20,6 +22,10 @@ export interface Server {
 }
 
 const CHUNK_BYTES = 1 << 20;
+/** Frees the sockets of machines that have vanished. */
+const KEEPALIVE_MS = 60_000;
+/** A batch system starts all its executors at the same moment. */
+const BACKLOG = 4096;
 
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
 
@@ -60,8 +66,23 @@ async function serveFetch(
   }
 }
 
-/** Serves on a free port of the loopback interface, without keeping the process alive. */
-export async function listen(token: string, handlers: Handlers): Promise<Server> {
+/** Where a server is to be reached from other machines. */
+export interface Exposure {
+  bind: Endpoint;
+  /** What peers are to dial. Whatever it leaves open is as bound. */
+  advertise: Endpoint;
+  /** Connections wait for it. */
+  identity: Identity | Promise<Identity>;
+}
+
+function credentialsOf(identity: Identity | undefined): grpc.ServerCredentials {
+  if (!identity) return grpc.ServerCredentials.createInsecure();
+  const pair = { cert_chain: Buffer.from(identity.certificate), private_key: Buffer.from(identity.key) };
+  return grpc.ServerCredentials.createSsl(null, [pair]);
+}
+
+/** Serves without keeping the process alive: on a free port of the loopback interface, or else in TLS. */
+export async function listen(token: string, handlers: Handlers, exposure?: Exposure): Promise<Server> {
   const server = new grpc.Server({ interceptors: [requireToken(token)], 'grpc.enable_channelz': 0 });
   server.addService(
     { fetch: FETCH },
@@ -70,17 +91,22 @@ export async function listen(token: string, handlers: Handlers): Promise<Server>
   if (handlers.attach) server.addService({ attach: ATTACH }, { attach: handlers.attach });
 
   // grpc-js offers no way to unref the sockets that it accepts, so they are accepted here.
-  const injector = server.createConnectionInjector(grpc.ServerCredentials.createInsecure());
+  const injector = Promise.resolve(exposure?.identity).then((id) => server.createConnectionInjector(credentialsOf(id)));
   const sockets = new Set<Socket>();
-  const listener = createServer({ noDelay: true }, (socket) => {
+  const listener = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEPALIVE_MS }, (socket) => {
     sockets.add(socket.unref().once('close', () => sockets.delete(socket)));
-    injector.injectConnection(socket);
+    socket.on('error', () => {});
+    void injector.then((ready) => socket.destroyed || ready.injectConnection(socket));
   });
-  await once(listener.listen(0, '127.0.0.1'), 'listening');
+  const bind = exposure?.bind ?? { host: '127.0.0.1', port: 0 };
+  await once(listener.listen({ ...bind, backlog: BACKLOG }), 'listening').catch((cause: unknown) => {
+    throw new ShoalError('UNAVAILABLE', `Cannot listen on ${formatAddress(bind)}: ${messageOf(cause)}.`, { cause });
+  });
   listener.unref();
+  const { host, port } = exposure?.advertise ?? bind;
 
   return {
-    address: `127.0.0.1:${(listener.address() as AddressInfo).port}`,
+    address: formatAddress({ host: host || bind.host, port: port || (listener.address() as AddressInfo).port }),
     close() {
       listener.close();
       server.forceShutdown();

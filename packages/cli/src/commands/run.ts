@@ -7,6 +7,14 @@ import { EXIT } from '../failure.js';
 import { withExample } from '../help.js';
 import { importScript } from '../import-script.js';
 
+/** A script that listens for Ctrl-C decides for itself what it means. */
+function interrupt(): void {
+  if (process.listenerCount('SIGINT') === 1) process.exit(EXIT.interrupted);
+  // The other listener may be a running job's, which exits only if it is alone.
+  process.off('SIGINT', interrupt);
+  setImmediate(() => process.prependListener('SIGINT', interrupt));
+}
+
 /** `shoal run`. Flags that it does not know belong to the script, as does all that follows `--`. */
 export function runCommand(): Command {
   const command = new Command('run')
@@ -18,8 +26,7 @@ export function runCommand(): Command {
   command.action(async (script: string, args: string[], flags: ClusterFlags & DashboardFlags) => {
     Context.defaults = contextOptionsOf(flags);
     process.argv = [process.argv[0], resolve(script), ...args.filter((_, i) => i !== args.indexOf('--'))];
-    // A script that listens for Ctrl-C decides for itself what it means.
-    process.on('SIGINT', () => process.listenerCount('SIGINT') === 1 && process.exit(EXIT.interrupted));
+    process.on('SIGINT', interrupt);
     await recording(flags, () => importScript(script));
   });
   return withExample(command, 'shoal run word-count.ts alice.txt --executors 2');

@@ -3,6 +3,7 @@
 #define NAPI_VERSION 8
 #include <node_api.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include <cstdio>
 
@@ -121,23 +122,37 @@ napi_value run(napi_env env, napi_callback_info info) {
   return nullptr;
 }
 
-// prepare(array: Float32Array): how many elements to skip to reach a 64-byte boundary. It also asks for huge pages.
-napi_value prepare(napi_env env, napi_callback_info info) {
+constexpr size_t kHugePage = 2 << 20;
+
+void release(napi_env, void* memory, void* bytes) { munmap(memory, reinterpret_cast<size_t>(bytes)); }
+
+// allocate(bytes: number): an ArrayBuffer of zeros that starts on a page, and a large one on a huge page. Where the
+// runtime allows no outside memory, it gives undefined.
+napi_value allocate(napi_env env, napi_callback_info info) {
   napi_value value, result = nullptr;
   size_t given = 1;
+  double asked;
   napi_get_cb_info(env, info, &given, &value, nullptr, nullptr);
-  try {
-    const Array array = operandOf(env, value);
-    if (array.type != Type::float32) fail("a Float32Array was expected");
-    const uintptr_t start = reinterpret_cast<uintptr_t>(array.data);
+  if (napi_get_value_double(env, value, &asked) != napi_ok || !(asked >= 1 && asked <= 4.0 * kMaxSize)) {
+    napi_throw_range_error(env, nullptr, "allocate: the size must be from 1 byte to 8 GiB");
+    return nullptr;
+  }
+  const size_t bytes = asked, unit = bytes >= kHugePage / 4 ? kHugePage : sysconf(_SC_PAGESIZE);
+  const size_t kept = (bytes + unit - 1) / unit * unit;
+  void* mapped = mmap(nullptr, kept + unit, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
+  if (mapped == MAP_FAILED) {
+    napi_throw_range_error(env, nullptr, "allocate: there is not enough memory");
+    return nullptr;
+  }
+  const size_t skipped = -reinterpret_cast<uintptr_t>(mapped) % unit;
+  char* memory = static_cast<char*>(mapped) + skipped;
+  if (skipped > 0) munmap(mapped, skipped);
+  munmap(memory + kept, unit - skipped);
 #if defined(MADV_HUGEPAGE)
-    constexpr uintptr_t page = 2 << 20;
-    const uintptr_t first = (start + page - 1) & -page, last = (start + array.size * sizeof(float)) & -page;
-    if (first < last) madvise(reinterpret_cast<void*>(first), last - first, MADV_HUGEPAGE);
+  if (unit == kHugePage) madvise(memory, kept, MADV_HUGEPAGE);
 #endif
-    napi_create_uint32(env, (-start % 64) / sizeof(float), &result);
-  } catch (const Failure& failure) {
-    napi_throw_type_error(env, nullptr, failure.message);
+  if (napi_create_external_arraybuffer(env, memory, bytes, release, reinterpret_cast<void*>(kept), &result) != napi_ok) {
+    munmap(memory, kept);
   }
   return result;
 }
@@ -158,7 +173,7 @@ napi_value initialize(napi_env env, napi_value exports) {
   napi_set_instance_data(env, instance, [](napi_env, void* data, void*) { delete static_cast<Instance*>(data); }, nullptr);
   const napi_property_descriptor functions[] = {
       {"run", nullptr, run, nullptr, nullptr, nullptr, napi_enumerable, instance},
-      {"prepare", nullptr, prepare, nullptr, nullptr, nullptr, napi_enumerable, nullptr},
+      {"allocate", nullptr, allocate, nullptr, nullptr, nullptr, napi_enumerable, nullptr},
   };
   napi_define_properties(env, exports, 2, functions);
   const Supported& supported = instance->supported;

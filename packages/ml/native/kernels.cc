@@ -2,7 +2,9 @@
 #include "kernels/batch-norm.h"
 #include "kernels/gemm.h"
 #include "kernels/linear.h"
+#include "kernels/local-response.h"
 #include "kernels/map.h"
+#include "kernels/pooled-filter.h"
 #include "kernels/reduce.h"
 #include "kernels/rows.h"
 #include "kernels/softmax.h"
@@ -25,12 +27,14 @@ constexpr Kernel kKernels[] = {
     {"lineProducts", lineProducts},
     {"lineSums", lineSums},
     {"loadRows", loadRows},
+    {"localResponse", localResponse},
     {"map", map},
     {"mixRows", mixRows},
     {"moments", moments},
     {"noise", noise},
     {"pool", pool},
     {"poolGrad", poolGrad},
+    {"pooledFilterGrad", pooledFilterGrad},
     {"reduce", reduce},
     {"rowSteps", rowSteps},
     {"softmax", softmax},

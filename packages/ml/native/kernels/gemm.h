@@ -14,6 +14,7 @@ namespace {
 constexpr Size kBlockRows = 256, kBlockDepth = 256;
 constexpr int kPanelVectors = kLanes == 4 ? 2 : 3;
 constexpr Size kPanelWidth = kPanelVectors * kLanes;
+constexpr Size kAhead = kBlockDepth + kLanes;
 
 // As many rows as the registers can hold sums for, and no more than 8, each of which needs an address register.
 constexpr int tileRows(int vectors) { return kLanes == 16 || vectors == 1 ? 8 : vectors == 2 && kLanes == 8 ? 6 : 4; }
@@ -30,15 +31,17 @@ struct Panel {
   // c = gate(relu(sum + bias + addend)). Each may be absent; `addend` and `gate` are laid out as c.
   const float *bias, *addend, *gate;
   bool relu;
+  // What of `b` will be packed next. At step k of its depth, tile t prefetches ahead[t * aheadStep + depthA[kAhead + k]].
+  const float* ahead;
+  Size aheadStep;
 };
 
-template <int Vectors>
-void multiplyPanel(const Panel& panel) {
-  constexpr int Rows = tileRows(Vectors);
+template <int Rows, int Vectors, bool Prefetches>
+__attribute__((noinline)) void multiplyTiles(const Panel& panel, Size first, Size last) {
   const Lanes tail(panel.columns - (Vectors - 1) * kLanes);
   const auto read = [&](const float* from, int v) { return v + 1 < Vectors ? load(from + v * kLanes) : tail.load(from + v * kLanes); };
 
-  for (Size first = 0; first < panel.rows; first += Rows) {
+  for (; first < last; first += Rows) {
     // The table goes on past the last row, repeating it, so a short tile takes the same path.
     const float* a[Rows];
     Vec sums[Rows][Vectors];
@@ -48,10 +51,16 @@ void multiplyPanel(const Panel& panel) {
       UNROLL for (int i = 0; i < Rows; i++) sums[i][v] = bias;
     }
 
-    const float* b = panel.b;
-    const Size strideB = panel.strideB;
+    const int32_t* rowsC = panel.rowsC + first;
+    UNROLL for (int i = 0; i < Rows; i++) {
+      UNROLL for (int at = 0; at < Vectors * kLanes; at += 16) prefetch(panel.c, rowsC[i] + at);
+    }
+
+    const float *b = panel.b, *ahead = panel.ahead;
+    const Size strideB = panel.strideB, aheadStart = first / Rows * panel.aheadStep;
     for (const int32_t *k = panel.depthA, *end = k + panel.depth; k != end; k++, b += strideB) {
       const Size offset = *k;
+      if (Prefetches) prefetchToL2(ahead, aheadStart + k[kAhead]);
       Vec row[Vectors];
       UNROLL for (int v = 0; v < Vectors; v++) row[v] = load(b + v * kLanes);
       UNROLL for (int i = 0; i < Rows; i++) {
@@ -60,8 +69,7 @@ void multiplyPanel(const Panel& panel) {
       }
     }
 
-    const int32_t* rowsC = panel.rowsC + first;
-    const auto each = [&](auto body) __attribute__((always_inline)) {
+    const auto each = [&](auto body) INLINED {
       UNROLL for (int i = 0; i < Rows; i++) {
         const Size at = rowsC[i];
         UNROLL for (int v = 0; v < Vectors; v++) body(sums[i][v], at, v);
@@ -75,6 +83,14 @@ void multiplyPanel(const Panel& panel) {
       v + 1 < Vectors ? store(c + at + v * kLanes, sum) : tail.store(c + at + v * kLanes, sum);
     });
   }
+}
+
+template <int Vectors>
+void multiplyPanel(const Panel& panel) {
+  constexpr int Rows = tileRows(Vectors), Few = Rows > 4 ? 4 : Rows;
+  const Size rest = panel.rows % Rows, whole = rest > Few ? panel.rows : panel.rows - rest;
+  (panel.ahead ? multiplyTiles<Rows, Vectors, (Vectors > 1)> : multiplyTiles<Rows, Vectors, false>)(panel, 0, whole);
+  if (whole < panel.rows) multiplyTiles<Few, Vectors, false>(panel, whole, panel.rows);
 }
 
 // Lists the offsets of successive positions of some axes, in two of the arrays.
@@ -148,15 +164,23 @@ void gemm(Arguments& args) {
 
   float* packed = args.scratch.floats(kBlockDepth * kPanelWidth);
   int32_t rowsA[kBlockRows + 2 * kLanes], rowsC[kBlockRows + 2 * kLanes];
-  int32_t depthA[kBlockDepth + kLanes], depthB[kBlockDepth + kLanes];
+  int32_t depthA[kAhead + kBlockDepth], depthB[kBlockDepth + kLanes];
   const Size stepB = columns.stride[B][0], vectors = divideUp(columns.total, kLanes);
   const Size panels = divideUp(vectors, kPanelVectors);
   const Size blockRows = evenBlock(rows.total, kBlockRows, 8), blockDepth = evenBlock(depth.total, kBlockDepth, kLanes);
   // Short rows of whole vectors lie as well as packed ones.
-  const bool inPlace = stepB == 1 && depth.rank == 1 && columns.total % kLanes == 0 && depth.stride[B][0] <= 96;
+  const Size strideB = depth.stride[B][0];
+  const bool inPlace = stepB == 1 && depth.rank == 1 && columns.total % kLanes == 0 && strideB <= 96;
   const bool packedOnce = panels == 1 && depth.total <= blockDepth && batch.total == 1;
 
+  // A dense layer's weights come from main memory, in pieces too short for the processor to see coming.
+  const bool prefetches = !inPlace && depth.rank == 1 && batch.total == 1 && depth.total * columns.total > 32768;
+
   Panel panel{};
+  for (Size k = 0; prefetches && k < blockDepth; k++) {
+    depthA[kAhead + k] = int32_t(stepB == 1 ? k * strideB : k % kPanelWidth * stepB + k / kPanelWidth * 16);
+  }
+  panel.aheadStep = stepB == 1 ? 16 : 16 * most(1, blockDepth / kPanelWidth);
   panel.rowsA = rowsA, panel.rowsC = rowsC, panel.depthA = depthA;
   OffsetTables rowTables(rows, A, C), depthTables(depth, A, B);
   for (Size row = 0; row < rows.total; row += blockRows) {
@@ -178,9 +202,13 @@ void gemm(Arguments& args) {
           const float* source = b + matrix.offset[B] + column * stepB;
           panel.columns = least(count * kLanes, columns.total - column);
           panel.b = inPlace ? source + depthB[0] : packed;
-          panel.strideB = inPlace ? depth.stride[B][0] : count * kLanes;
+          panel.strideB = inPlace ? strideB : count * kLanes;
           if (!inPlace && !(packedOnce && row > 0)) {
             packPanel(source, depthB, panel.depth, panel.columns, stepB, packed, panel.strideB);
+          }
+          if (prefetches) {
+            const Size next = p + 1 < panels ? k * strideB + (column + panel.columns) * stepB : (k + blockDepth) * strideB;
+            panel.ahead = p + 1 < panels || !closes ? b + next : nullptr;
           }
           panel.c = c + at;
           panel.bias = opens && bias ? bias + column : nullptr;

@@ -7,6 +7,7 @@
 #include "../instruction.h"
 
 #define INLINE inline __attribute__((always_inline))
+#define INLINED __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
 
 namespace shoal {
@@ -100,6 +101,23 @@ class Lanes {
 template <class Body>
 INLINE void forVectors(Size count, Body body) {
   for (Size at = 0; at < count; at += kLanes) body(at, Lanes(count - at));
+}
+
+// The same with the body compiled twice, so that whole vectors need no mask.
+template <class Body>
+INLINE void forWholeVectorsAndRest(Size count, Lanes rest, Body body) {
+  Size at = 0;
+  for (; at + kLanes <= count; at += kLanes) body(at, Lanes(kLanes));
+  if (at < count) body(at, rest);
+}
+
+// Asks for the cache line at an offset, which may lie outside the array: a prefetch reads nothing.
+INLINE void prefetch(const float* base, Size offset) {
+  __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(base) + offset * sizeof(float)));
+}
+
+INLINE void prefetchToL2(const float* base, Size offset) {
+  __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(base) + offset * sizeof(float)), 0, 2);
 }
 
 INLINE void clear(float* to, Size count) { __builtin_memset(to, 0, count * sizeof(float)); }

@@ -31,17 +31,24 @@ struct Travel {
   bool tiles() const { return taps == stride && dilation == 1 && out * stride - pad >= in; }
 };
 
-// One window on one vector of channels.
+// One window on one vector of channels. With a `Side`, it is a whole square of that many cells each way.
+template <int Side>
 struct Window {
   Size in, out, channel;
   Size rows, columns, firstTap;
   Size rowStep, columnStep, tapsAcross;
 
+  INLINE float share() const { return Side ? 1.f / (Side * Side) : 1.f / most(1, rows * columns); }
+
   // Calls body(offset in the image, tap number) for each cell.
   template <class Body>
   INLINE void forCells(Body body) const {
-    for (Size i = 0; i < rows; i++) {
-      for (Size j = 0; j < columns; j++) body(in + i * rowStep + j * columnStep, firstTap + i * tapsAcross + j);
+    if constexpr (Side > 0) {
+      UNROLL for (int tap = 0; tap < Side * Side; tap++) body(in + tap / Side * rowStep + tap % Side * columnStep, tap);
+    } else {
+      for (Size i = 0; i < rows; i++) {
+        for (Size j = 0; j < columns; j++) body(in + i * rowStep + j * columnStep, firstTap + i * tapsAcross + j);
+      }
     }
   }
 };
@@ -59,76 +66,92 @@ struct Sliding {
     product(across.dilation, across.taps, channels);
   }
 
-  // Calls body(window, lanes) for each result. `zeroed`, if given, is laid out as the input and cleared on the way.
-  template <class Body>
-  INLINE void forWindows(float* zeroed, Body body) const {
+  // Calls body(window, lanes) for each result of one image. Whole windows of `Side` × `Side` take a path of their own.
+  template <int Side, class Body>
+  __attribute__((noinline)) void slide(Size image, const Body body) const {
     const Sliding self = *this;
-    Window window{};
-    window.rowStep = down.dilation * across.in * channels;
-    window.columnStep = across.dilation * channels;
-    window.tapsAcross = across.taps;
-    for (Size image = 0, out = 0; image < self.images; image++) {
-      if (zeroed) clear(zeroed + image * self.imageSize, self.imageSize);
-      for (Size y = 0; y < self.down.out; y++) {
-        const auto rows = self.down.at(y);
-        for (Size x = 0; x < self.across.out; x++, out += self.channels) {
-          const auto columns = self.across.at(x);
-          const Size in = image * self.imageSize + (rows.cell * self.across.in + columns.cell) * self.channels;
-          window.rows = rows.count, window.columns = columns.count;
-          window.firstTap = rows.first * self.across.taps + columns.first;
-          for (Size c = 0; c < self.channels; c += kLanes) {
-            window.in = in + c, window.out = out + c, window.channel = c;
-            body(window, Lanes(self.channels - c));
-          }
+    const Size rowStep = down.dilation * across.in * channels, columnStep = across.dilation * channels;
+    const Size lastWhole = across.in - (Side - 1) * across.dilation - 1;
+    const Lanes rest(channels % kLanes);
+    Size out = image * down.out * across.out * channels;
+    for (Size y = 0; y < self.down.out; y++) {
+      const auto rows = self.down.at(y);
+      const Size row = image * self.imageSize + rows.cell * self.across.in * self.channels;
+      for (Size x = 0, cell = -self.across.pad; x < self.across.out; x++, cell += self.across.stride, out += self.channels) {
+        if (Side > 0 && rows.count == Side && cell >= 0 && cell <= lastWhole) {
+          forWholeVectorsAndRest(self.channels, rest, [&](Size c, Lanes lanes) INLINED {
+            body(Window<Side>{row + cell * self.channels + c, out + c, c, Side, Side, 0, rowStep, columnStep, Side}, lanes);
+          });
+          continue;
         }
+        const auto columns = self.across.at(x);
+        const Size in = row + columns.cell * self.channels, firstTap = rows.first * self.across.taps + columns.first;
+        forVectors(self.channels, [&](Size c, Lanes lanes) INLINED {
+          body(Window<0>{in + c, out + c, c, rows.count, columns.count, firstTap, rowStep, columnStep, self.across.taps}, lanes);
+        });
       }
     }
   }
+
+  template <class Body>
+  INLINE void forWindows(Size image, Body body) const {
+    down.taps == 2 && across.taps == 2 ? slide<2>(image, body)
+    : down.taps == 3 && across.taps == 3 ? slide<3>(image, body)
+                                         : slide<0>(image, body);
+  }
 };
 
-// With `winners`, the greatest value of each window and the tap that first held it. Without, the average.
+// The average of each window, or its greatest value and, if asked, the tap that first held it. A ReLU may follow.
 void pool(Arguments& args) {
   const Sliding sliding(args);
+  const bool averages = args.flag();
+  const Vec floor = splat(args.flag() ? 0 : -kInfinity);
   const float* x = args.floats(sliding.inSize);
   float *y = args.floats(sliding.outSize), *winners = args.optionalFloats(sliding.outSize);
-  if (winners) {
-    sliding.forWindows(nullptr, [=](const Window& window, Lanes lanes) {
-      Vec best = splat(-kInfinity);
-      Ints winner = Ints{} + int(window.firstTap);
-      window.forCells([&](Size at, Size tap) {
-        const Vec value = lanes.load(x + at);
-        const Ints wins = (value > best) | (value != value);
-        best = wins ? value : best;
-        winner = wins ? Ints{} + int(tap) : winner;
-      });
-      lanes.store(y + window.out, best);
-      lanes.store(winners + window.out, toFloats(winner));
+  const auto average = [=](const auto& window, Lanes lanes) INLINED {
+    Vec sum{};
+    window.forCells([&](Size at, Size) INLINED { sum += lanes.load(x + at); });
+    sum *= window.share();
+    lanes.store(y + window.out, sum < floor ? floor : sum);
+  };
+  const auto greatest = [=](const auto& window, Lanes lanes) INLINED {
+    Vec best = splat(-kInfinity), winner = splat(window.firstTap);
+    window.forCells([&](Size at, Size tap) INLINED {
+      const Vec value = lanes.load(x + at);
+      winner = value > best ? splat(tap) : winner;
+      best = value > best ? value : best;
+      best = value != value ? value : best;
     });
-  } else {
-    sliding.forWindows(nullptr, [=](const Window& window, Lanes lanes) {
-      Vec sum{};
-      window.forCells([&](Size at, Size) { sum += lanes.load(x + at); });
-      lanes.store(y + window.out, sum * (1.f / most(1, window.rows * window.columns)));
-    });
+    lanes.store(y + window.out, best < floor ? floor : best);
+    if (winners) lanes.store(winners + window.out, winner);
+  };
+  for (Size image = 0; image < sliding.images; image++) {
+    averages ? sliding.forWindows(image, average) : sliding.forWindows(image, greatest);
   }
 }
 
+// Without `winners`, the gradient of an average. With `by`, dx is then gated by it, an image at a time.
 void poolGrad(Arguments& args) {
   const Sliding sliding(args);
   const float *dy = args.floats(sliding.outSize), *winners = args.optionalFloats(sliding.outSize);
+  const float* by = args.optionalFloats(sliding.inSize);
   float* dx = args.floats(sliding.inSize);
   const bool once = sliding.down.tiles() && sliding.across.tiles();
-  sliding.forWindows(once ? nullptr : dx, [=](const Window& window, Lanes lanes) {
-    const auto put = [&](Size at, Vec value) { lanes.store(dx + at, once ? value : lanes.load(dx + at) + value); };
-    const Vec gradient = lanes.load(dy + window.out);
-    if (winners) {
-      const Ints winner = __builtin_convertvector(lanes.load(winners + window.out), Ints);
-      window.forCells([&](Size at, Size tap) { put(at, winner == int(tap) ? gradient : Vec{}); });
-    } else {
-      const Vec share = gradient * (1.f / most(1, window.rows * window.columns));
-      window.forCells([&](Size at, Size) { put(at, share); });
-    }
-  });
+  const auto spread = [=](const auto& window, Lanes lanes) INLINED {
+    const Vec gradient = lanes.load(dy + window.out), share = winners ? Vec{} : gradient * window.share();
+    const Vec winner = winners ? lanes.load(winners + window.out) : splat(-1);
+    window.forCells([&](Size at, Size tap) INLINED {
+      const Vec value = winner == float(tap) ? gradient : share;
+      lanes.store(dx + at, once ? value : lanes.load(dx + at) + value);
+    });
+  };
+  for (Size image = 0, start = 0; image < sliding.images; image++, start += sliding.imageSize) {
+    if (!once) clear(dx + start, sliding.imageSize);
+    sliding.forWindows(image, spread);
+    forVectors(by ? sliding.imageSize : 0, [&](Size at, Lanes lanes) {
+      lanes.store(dx + start + at, gate(lanes.load(dx + start + at), lanes.load(by + start + at)));
+    });
+  }
 }
 
 // Computes one of x, the filter [taps, channels] and y from the other two: y itself, or the gradient of either.
@@ -139,19 +162,24 @@ void depthwise(Arguments& args) {
   const Size channels = sliding.channels, filterSize = product(sliding.down.taps, sliding.across.taps, channels);
   float *x = args.floats(sliding.inSize), *filter = args.floats(filterSize), *y = args.floats(sliding.outSize);
   if (result == FilterGradient) clear(filter, filterSize);
-  sliding.forWindows(result == InputGradient ? x : nullptr, [=](const Window& window, Lanes lanes) {
+  const auto body = [=](const auto& window, Lanes lanes) INLINED {
     float* taps = filter + window.channel;
     if (result == Forward) {
       Vec sum{};
-      window.forCells([&](Size at, Size tap) { sum += lanes.load(x + at) * lanes.load(taps + tap * channels); });
+      window.forCells([&](Size at, Size tap) INLINED { sum += lanes.load(x + at) * lanes.load(taps + tap * channels); });
       lanes.store(y + window.out, sum);
       return;
     }
     const Vec dy = lanes.load(y + window.out);
-    const auto add = [&](float* to, const float* factor) { lanes.store(to, lanes.load(to) + dy * lanes.load(factor)); };
-    if (result == InputGradient) window.forCells([&](Size at, Size tap) { add(x + at, taps + tap * channels); });
-    else window.forCells([&](Size at, Size tap) { add(taps + tap * channels, x + at); });
-  });
+    window.forCells([&](Size at, Size tap) INLINED {
+      float *cell = x + at, *weight = taps + tap * channels, *to = result == InputGradient ? cell : weight;
+      lanes.store(to, lanes.load(to) + dy * lanes.load(result == InputGradient ? weight : cell));
+    });
+  };
+  for (Size image = 0; image < sliding.images; image++) {
+    if (result == InputGradient) clear(x + image * sliding.imageSize, sliding.imageSize);
+    sliding.down.taps == 3 && sliding.across.taps == 3 ? sliding.slide<3>(image, body) : sliding.slide<0>(image, body);
+  }
 }
 
 }  // namespace

@@ -149,6 +149,9 @@ void transformTiles(const Tiles& given) {
     Patch patch{image * imageSize + (top * tiles.width + left) * tiles.channels, tiles.width * tiles.channels,
                 tiles.channels, -top, tiles.height - top, -left, tiles.width - left,
                 tiles.transformed + tile * tiles.tileStride};
+    // A tile moves on by 16 cells, so this keeps pace with the image, some rows ahead of it.
+    const Size ahead = image * imageSize + (y * tiles.across + x) * 16 * tiles.channels + most(16 * tiles.width * tiles.channels, 4096);
+    for (Size at = 0; at < 16 * tiles.channels; at += 16) prefetchToL2(tiles.image, ahead + at);
     const Size end = Writes ? tiles.channels : roundUp(tiles.channels, 16);
     for (Size c = 0; c < end; c += kLanes, patch.origin += kLanes, patch.points += kLanes) {
       const Lanes lanes(most(0, tiles.channels - c));

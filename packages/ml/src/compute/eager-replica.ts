@@ -2,7 +2,7 @@ import * as tf from '@tensorflow/tfjs-core';
 import { checkBatch, gatherRows } from './batch.js';
 import { type Feed, Objective } from './model/objective.js';
 import { seedHalves, withSeededRandom } from './model/random.js';
-import { getWeights, layoutOf, viewOf } from './model/weights.js';
+import { getWeights, layoutOf, sizeOf, viewOf } from './model/weights.js';
 import { Optimizer } from './optimizer/optimizer.js';
 import { portableUpdates, type UpdateKernels } from './optimizer/update.js';
 import type { Batch, Column, Replica, ReplicaOptions, WeightEntry } from './replica.js';
@@ -21,8 +21,9 @@ export class EagerReplica implements Replica {
   constructor(options: ReplicaOptions, updates: UpdateKernels = portableUpdates) {
     this.objective = new Objective(options);
     this.layout = layoutOf(this.objective.model);
-    this.weights = getWeights(this.objective.model);
-    this.gradients = new Float32Array(this.weights.length);
+    const { zeros = (length) => new Float32Array(length) } = updates;
+    this.weights = getWeights(this.objective.model, zeros(sizeOf(this.layout)));
+    this.gradients = zeros(this.weights.length);
     this.optimizer = new Optimizer(options.optimizer, this.layout, updates);
     this.optimizerState = this.optimizer.state;
   }

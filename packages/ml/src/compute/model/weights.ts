@@ -69,9 +69,9 @@ export function assign({ variable }: Parameter, values: tf.Tensor): void {
 }
 
 /** A copy of all of a model's weights, laid out as `layoutOf` says. */
-export function getWeights(model: LayersModel): Float32Array {
+export function getWeights(model: LayersModel, into?: Float32Array): Float32Array {
   const parameters = parametersOf(model);
-  const flat = new Float32Array(sizeOf(parameters));
+  const flat = into ?? new Float32Array(sizeOf(parameters));
   for (const { variable, offset } of parameters) flat.set(variable.read().dataSync(), offset);
   return flat;
 }

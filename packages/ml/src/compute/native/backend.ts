@@ -39,11 +39,6 @@ export function warnOnce(message: string): void {
 export class NativeBackend extends MathBackendCPU {
   private readonly recorded = new WeakMap<object, Block>();
 
-  constructor() {
-    super();
-    Object.assign(this, { firstUse: false });
-  }
-
   override readSync(dataId: object): tf.backend_util.BackendValues {
     if (this.recorded.has(dataId)) throw new Unrecordable("a layer or loss reads a tensor's values");
     return super.readSync(dataId);

@@ -3,7 +3,7 @@ import type { Feed, Objective } from '../model/objective.js';
 import { seedHalves } from '../model/random.js';
 import type { Batch, Column } from '../replica.js';
 import type { NativeBackend } from './backend.js';
-import { FUSIONS } from './fusion.js';
+import { FUSIONS } from './fusion/fusions.js';
 import { apply, type Block, kernelCall, scalar, type Value, variable } from './graph/graph.js';
 import { optimize } from './graph/optimize.js';
 import { type Place, Program, type Result } from './graph/program.js';

@@ -1,8 +1,10 @@
 import { RULES, type UpdateKernels } from '../optimizer/update.js';
-import { addon, runCode } from './addon/addon.js';
+import { addon, alignedFloats, runCode } from './addon/addon.js';
 
 /** The optimizer's arithmetic as one fused pass over each range of the weights. */
 export const nativeUpdates: UpdateKernels = {
+  zeros: alignedFloats,
+
   sumOfSquares(values) {
     const sum = new Float32Array(1);
     runCode(Float64Array.of(addon().kernels.indexOf('sumOfSquares'), values.length, 0, 0, -1, 1, 0, 1), [values, sum]);

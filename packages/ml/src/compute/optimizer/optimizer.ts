@@ -133,7 +133,8 @@ export class Optimizer {
     this.settings = settingsOf(options);
     this.ranges = rangesOf(layout, options.multipliers);
     const { rule } = coefficientsAt(this.settings, rateAt(this.settings, 0), 0);
-    this.state = new Float32Array(STATE_ARRAYS[rule] * sizeOf(layout));
+    const length = STATE_ARRAYS[rule] * sizeOf(layout);
+    this.state = kernels.zeros?.(length) ?? new Float32Array(length);
   }
 
   apply(weights: Float32Array, gradients: Float32Array, step: number): void {

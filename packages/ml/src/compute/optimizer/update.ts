@@ -42,6 +42,8 @@ export interface UpdateArrays {
 
 /** The arithmetic of an optimizer. */
 export interface UpdateKernels {
+  /** An array in the memory that suits them, where not any will do. */
+  zeros?: (length: number) => Float32Array;
   sumOfSquares(values: Float32Array): number;
   apply(updates: readonly Update[], arrays: UpdateArrays): void;
 }

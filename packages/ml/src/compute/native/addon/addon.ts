@@ -13,7 +13,7 @@ export interface Addon {
   /** The functions of the `map` kernel. */
   functions: string[];
   run(instructionSet: number, code: Float64Array, ...arrays: Operand[]): void;
-  prepare(array: Float32Array): number;
+  allocate(bytes: number): ArrayBuffer | undefined;
 }
 
 let loading: Promise<Addon> | undefined;
@@ -74,9 +74,8 @@ export function runCode(code: Float64Array, arrays: readonly Operand[]): void {
   }
 }
 
-/** Zeros that start on a cache line. */
+/** Zeros that start on a cache line, in a buffer of their own. Many lie on huge pages, which spares the TLB. */
 export function alignedFloats(count: number): Float32Array {
-  const array = new Float32Array(count + 16);
-  const skip = addon().prepare(array);
-  return array.subarray(skip, skip + count);
+  const buffer = count > 0 ? addon().allocate(4 * count) : undefined;
+  return buffer ? new Float32Array(buffer) : new Float32Array(count);
 }

@@ -4,6 +4,9 @@ import type { Block } from './graph.js';
 /** Blocks start on a cache line. */
 export const aligned = (size: number): number => Math.ceil(size / 16) * 16;
 
+/** Even an empty block has a place of its own. */
+const roomFor = ({ size }: Block): number => aligned(Math.max(1, size));
+
 /**
  * Gives each block an offset, so that blocks which are needed at the same time do not overlap. `steps` lists the blocks
  * that each instruction touches. Reusing the lowest free space keeps a step's memory small enough to stay in cache.
@@ -18,15 +21,15 @@ export function planArena(steps: readonly (readonly Block[])[]): { offsets: Map<
   steps.forEach((blocks, step) => {
     for (const block of blocks) {
       if (offsets.has(block)) continue;
-      const gap = gaps.find(({ start, end }) => end - start >= aligned(block.size))!;
+      const gap = gaps.find(({ start, end }) => end - start >= roomFor(block))!;
       offsets.set(block, gap.start);
-      gap.start += aligned(block.size);
+      gap.start += roomFor(block);
       size = Math.max(size, gap.start);
       if (gap.start === gap.end) gaps.splice(gaps.indexOf(gap), 1);
     }
     for (const block of new Set(blocks)) {
       if (lastUse.get(block) !== step) continue;
-      const freed = { start: offsets.get(block)!, end: offsets.get(block)! + aligned(block.size) };
+      const freed = { start: offsets.get(block)!, end: offsets.get(block)! + roomFor(block) };
       let at = gaps.findIndex(({ start }) => start >= freed.end);
       if (gaps[at].start === freed.end) freed.end = gaps.splice(at, 1)[0].end;
       if (gaps[at - 1]?.end === freed.start) freed.start = gaps.splice(--at, 1)[0].start;

@@ -41,6 +41,20 @@ export class Value {
   }
 }
 
+/** Some rows of a value's first axis. Instructions may use it; nodes may not. */
+export class Part extends Value {
+  readonly offset: number;
+
+  constructor(whole: Value, first: number, count: number) {
+    super(whole.block, whole.shape.with(0, count));
+    this.offset = first * sizeOf(whole.shape.slice(1));
+  }
+
+  override get size(): number {
+    return sizeOf(this.shape);
+  }
+}
+
 /** A kernel's name and arguments, as native/kernels/ reads them. `undefined` is an operand that is left out. */
 export type Instruction = [kernel: string, ...args: (number | Value | undefined)[]];
 

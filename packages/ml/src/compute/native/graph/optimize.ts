@@ -4,6 +4,7 @@ import { type Block, type Node, schedule, type Value } from './graph.js';
 export interface Rewriter {
   /** Whether a value has a single reader, so that merging its producer into that reader repeats no work. */
   usedOnce: (value: Value) => boolean;
+  usesOf: (value: Value) => number;
   /** The nodes that came earlier in this pass and read a value. */
   readersOf(value: Value): readonly Node[];
   replace(old: Value, by: Value): void;
@@ -43,6 +44,7 @@ function applyRules(roots: readonly Value[], rules: readonly Rule[]): boolean {
   let changed = false;
   const rewriter: Rewriter = {
     usedOnce: (value) => uses.get(value.block) === 1,
+    usesOf: (value) => uses.get(value.block) ?? 0,
     readersOf: (value) => readers.get(value.block) ?? [],
     replace({ block: old }, { block: by }) {
       if (by.producer && old.producer) by.producer.order = Math.min(by.producer.order, old.producer.order);

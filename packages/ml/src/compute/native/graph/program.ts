@@ -1,6 +1,6 @@
 import { addon, type Operand, runCode } from '../addon/addon.js';
 import { aligned, arenaOf, planArena } from './arena.js';
-import { type Block, type Instruction, schedule, Unrecordable, Value, variable } from './graph.js';
+import { type Block, type Instruction, Part, schedule, Unrecordable, Value, variable } from './graph.js';
 
 /** A place in one of the arrays that a program is run on. Without a `size`, it reaches to that array's end. */
 export interface Place {
@@ -88,7 +88,8 @@ function encode(instructions: readonly Instruction[], places: ReadonlyMap<Block,
       else if (argument === undefined) code.push(-1, 0, 0);
       else {
         const { array, offset, size = -1 } = places.get(argument.block)!;
-        code.push(array + OWN_ARRAYS, offset, size);
+        if (argument instanceof Part) code.push(array + OWN_ARRAYS, offset + argument.offset, argument.size);
+        else code.push(array + OWN_ARRAYS, offset, size);
       }
     }
   }

@@ -18,6 +18,15 @@ function split(x: Value, axis: number, sizes: readonly number[]): Value[] {
   });
 }
 
+/** Moves the cells of each block between the spatial axes and the batch. */
+function moveBlocks(x: Value, block: number[], toSpace: boolean): Value {
+  const { getPermuted, getReshaped, getReshapedPermuted } = tf.backend_util;
+  const cells = tf.util.sizeFromShape(block);
+  const apart = x.reshape(getReshaped([...x.shape], block, cells, toSpace));
+  const moved = transpose(apart, getPermuted(apart.shape.length, block.length, toSpace));
+  return moved.reshape(getReshapedPermuted([...x.shape], block, cells, toSpace));
+}
+
 const resizing =
   (method: Resizing['method']): Lowering =>
   ({ images, dy }, { size, alignCorners, halfPixelCenters }: tf.ResizeBilinearAttrs) => {
@@ -103,6 +112,30 @@ export const MOVEMENT: Lowerings = {
       const sources = constant(Float32Array.from({ length: before + size + after }, (_, i) => mirror(i - before)));
       return before + after === 0 ? padded : mixRows(padded, axis, sources.size, { sources });
     }, x),
+  [tf.SpaceToBatchND]: ({ x }, { blockShape, paddings }: tf.SpaceToBatchNDAttrs) => {
+    const padded = pad(
+      x,
+      x.shape.map((_, axis) => paddings[axis - 1] ?? [0, 0]),
+      scalar(0),
+    );
+    return moveBlocks(padded, blockShape, false);
+  },
+  [tf.BatchToSpaceND]: ({ x }, { blockShape, crops }: tf.BatchToSpaceNDAttrs) => {
+    const whole = moveBlocks(x, blockShape, true);
+    const margins = whole.shape.map((_, axis) => crops[axis - 1] ?? [0, 0]);
+    const shape = margins.map(([before, after], axis) => whole.shape[axis] - before - after);
+    return slice(
+      whole,
+      margins.map(([before]) => before),
+      shape,
+    );
+  },
+  [tf.DepthToSpace]: ({ x }, { blockSize, dataFormat }: tf.DepthToSpaceAttrs) => {
+    if (dataFormat !== 'NHWC') return undefined;
+    const [images, height, width] = x.shape;
+    const blocks = x.reshape([images * height, width, blockSize, -1]);
+    return transpose(blocks, [0, 2, 1, 3]).reshape([images, height * blockSize, width * blockSize, -1]);
+  },
 
   [tf.GatherV2]: ({ x, indices }, { axis, batchDims }: tf.GatherV2Attrs) => {
     if (batchDims) return undefined;

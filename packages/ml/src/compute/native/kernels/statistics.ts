@@ -1,14 +1,7 @@
 import * as tf from '@tensorflow/tfjs-core';
 import { FUSED } from '../../tfjs/kernels.js';
 import { map } from '../operations/map.js';
-import {
-  batchNorm,
-  batchNormGradient,
-  crossEntropy,
-  localResponse,
-  localResponseGradient,
-  softmax,
-} from '../operations/normalization.js';
+import { batchNorm, batchNormGradient, crossEntropy, localResponse, softmax } from '../operations/normalization.js';
 import { reduce, type REDUCTIONS } from '../operations/reduce.js';
 import { type Lowering, type Lowerings, returning } from './lowering.js';
 
@@ -29,6 +22,7 @@ export const STATISTICS: Lowerings = {
   [tf.Any]: reduction('max'),
   [tf.All]: reduction('min'),
   [tf.ArgMax]: returning('int32', reduction('argMax')),
+  [tf.ArgMin]: returning('int32', ({ x }, attrs) => reduction('argMax')({ x: map('mul', x, -1) }, attrs)),
 
   [tf.Softmax]: ({ logits }) => softmax(logits),
   [FUSED.crossEntropy]: ({ logits, labels }, { ignoreLabel }: { ignoreLabel?: number }) =>
@@ -41,6 +35,6 @@ export const STATISTICS: Lowerings = {
   [FUSED.batchNorm]: ({ x, gamma, beta }, { epsilon }: { epsilon: number }) => batchNorm(x, gamma, beta, epsilon),
   [FUSED.batchNormGrad]: ({ dy, x, gamma, mean, variance }, { epsilon }: { epsilon: number }) =>
     batchNormGradient(dy, x, gamma, mean, variance, epsilon),
-  [tf.LRN]: ({ x }, attrs: tf.LRNAttrs) => localResponse(x, attrs),
-  [tf.LRNGrad]: ({ dy, x, y }, attrs: tf.LRNGradAttrs) => localResponseGradient(dy, x, y, attrs),
+  [tf.LRN]: ({ x }, attrs: tf.LRNAttrs) => localResponse(x, undefined, attrs),
+  [tf.LRNGrad]: ({ dy, x }, attrs: tf.LRNGradAttrs) => localResponse(x, dy, attrs),
 };

@@ -38,7 +38,7 @@ export function convolution(x: Value, filter: Value, geometry: Geometry): Value 
     depth: cells.map(([count, stride], axis) => [count, stride, inFilter[axis], 0]),
     columns: [geometry.outChannels, 1],
   };
-  return product(padded, filter, [gemm], outputShape(geometry));
+  return product(padded, filter, [gemm], outputShape(geometry), { name: 'convolution', geometry });
 }
 
 /** dFilter[cell, o] = Σ x[window + cell] dy[window, o] */
@@ -51,7 +51,7 @@ export function filterGradient(x: Value, dy: Value, geometry: Geometry): Value {
     depth: windows.map(([count, stride], axis) => [count, stride, inY[axis], 0]),
     columns: [geometry.outChannels, 1],
   };
-  return product(padded, dy, [gemm], filterShape(geometry));
+  return product(padded, dy, [gemm], filterShape(geometry), { name: 'filterGradient', geometry });
 }
 
 /**

@@ -23,7 +23,7 @@ const axesOf = (shape: readonly number[], to: readonly number[], from: readonly 
   shape.map((count, axis) => [count, to[axis], from[axis]]);
 
 /** The elements that are met by walking `shape` from `start` with the given strides. */
-export function view(x: Value, shape: readonly number[], strides: readonly number[], start = 0): Value {
+function view(x: Value, shape: readonly number[], strides: readonly number[], start = 0): Value {
   const own = stridesOf(shape);
   const whole = start === 0 && shape.every((count, axis) => count === 1 || strides[axis] === own[axis]);
   if (whole && shape.reduce((a, b) => a * b, 1) === x.size) return x.reshape(shape);

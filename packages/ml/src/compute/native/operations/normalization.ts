@@ -1,9 +1,9 @@
-import { apply, kernelCall, scalar, type Value } from '../graph/graph.js';
-import { pad, view } from './copy.js';
+import type { LRNAttrs } from '@tensorflow/tfjs-core';
+import { apply, kernelCall, type Value } from '../graph/graph.js';
 import { map } from './map.js';
-import { reduce } from './reduce.js';
 
 const MOMENTS = kernelCall('moments');
+const LOCAL_RESPONSE = kernelCall('localResponse');
 const SOFTMAX = kernelCall('softmax');
 const CROSS_ENTROPY = kernelCall('crossEntropy');
 
@@ -46,42 +46,9 @@ export function crossEntropy(logits: Value, labels: Value, ignoreLabel = NaN): V
   return apply(CROSS_ENTROPY, [...rowsOf(logits), ignoreLabel], [logits, labels], [], logits.shape);
 }
 
-export interface LocalResponse {
-  depthRadius: number;
-  bias: number;
-  alpha: number;
-  beta: number;
-}
-
-/** The sum of each value and its neighbours along the last axis. */
-function neighbourhoodSum(x: Value, depthRadius: number): Value {
+/** Local response normalisation, or with `dy` its gradient. */
+export function localResponse(x: Value, dy: Value | undefined, { depthRadius, bias, alpha, beta }: LRNAttrs): Value {
   const [rows, channels] = rowsOf(x);
-  const radius = Math.min(depthRadius, channels - 1);
-  const padded = pad(
-    x.reshape([rows, channels]),
-    [
-      [0, 0],
-      [radius, radius],
-    ],
-    scalar(0),
-  );
-  const shifted = view(padded, [rows, 2 * radius + 1, channels], [channels + 2 * radius, 1, 1]);
-  return reduce('sum', shifted, [1]).reshape(x.shape);
-}
-
-/** The base, bias + alpha Σ x², and its power of -beta. */
-function localScale(x: Value, { depthRadius, bias, alpha, beta }: LocalResponse): Value[] {
-  const base = map('mulAdd', neighbourhoodSum(map('mul', x, x), depthRadius), alpha, bias);
-  return [base, map('exp', map('mul', map('log', base), -beta))];
-}
-
-export function localResponse(x: Value, settings: LocalResponse): Value {
-  return map('mul', x, localScale(x, settings)[1]);
-}
-
-/** dx = dy scale - 2 alpha beta x Σ (dy y / base) */
-export function localResponseGradient(dy: Value, x: Value, y: Value, settings: LocalResponse): Value {
-  const [base, scale] = localScale(x, settings);
-  const shared = neighbourhoodSum(map('div', map('mul', dy, y), base), settings.depthRadius);
-  return map('mulAdd', map('mul', x, shared), -2 * settings.alpha * settings.beta, map('mul', dy, scale));
+  const numbers = [rows, channels, Math.min(depthRadius, channels - 1), bias, alpha, beta];
+  return apply(LOCAL_RESPONSE, numbers, [x, dy], x.shape)[0];
 }

@@ -1,6 +1,7 @@
 import { backend_util } from '@tensorflow/tfjs-core';
 import { type Axis, broadcastStrides, encodeAxes, stridesOf } from '../graph/axes.js';
 import { apply, type Inputs, type Instruction, type Operation, type Value } from '../graph/graph.js';
+import type { Geometry } from './geometry.js';
 
 /** One call of native/kernels/gemm.h. Each axis has its strides in a, b and c. */
 export interface Gemm {
@@ -22,15 +23,22 @@ export function gemmInstruction(gemm: Gemm, [a, b, bias, addend, gate]: Inputs, 
   return ['gemm', ...loops, a, startA, b, startB, c, startC, addend, startC, gate, startC, bias, Number(relu)];
 }
 
+export interface Product {
+  gemms: Gemm[];
+  relu: boolean;
+  /** What it computes, if that is a convolution of a padded image or the gradient of its filter. */
+  role?: { name: 'convolution' | 'filterGradient'; geometry: Geometry };
+}
+
 /** Products of the inputs `[a, b, bias?, addend?, gate?]` that between them fill the result. */
-export const PRODUCT: Operation<{ gemms: Gemm[]; relu: boolean }> = {
+export const PRODUCT: Operation<Product> = {
   name: 'product',
   emit: ({ gemms, relu }, inputs, [c]) => gemms.map((gemm) => gemmInstruction(gemm, inputs, c, relu)),
 };
 
 /** The last axis of `shape` must be the columns. */
-export function product(a: Value, b: Value, gemms: Gemm[], shape: readonly number[]): Value {
-  return apply(PRODUCT, { gemms, relu: false }, [a, b], shape)[0];
+export function product(a: Value, b: Value, gemms: Gemm[], shape: readonly number[], role?: Product['role']): Value {
+  return apply(PRODUCT, { gemms, relu: false, role }, [a, b], shape)[0];
 }
 
 /** Multiplies the matrices in the last two axes, and broadcasts over the others. */

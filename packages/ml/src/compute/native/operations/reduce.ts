@@ -1,9 +1,9 @@
-import { apply, kernelCall, sizeOf, type Value } from '../graph/graph.js';
+import { apply, kernelCall, type Node, producerOf, sizeOf, type Value } from '../graph/graph.js';
 
 export const REDUCTIONS = ['sum', 'max', 'min', 'argMax'] as const;
 
 /** Its numbers are the reduction, and the sizes before, along and after the reduced axis. */
-export const REDUCE = kernelCall('reduce');
+const REDUCE = kernelCall('reduce');
 
 /** Reduces each run of neighbouring axes in turn. The result keeps them, with a size of 1. */
 export function reduce(kind: (typeof REDUCTIONS)[number], x: Value, axes: readonly number[]): Value {
@@ -18,4 +18,10 @@ export function reduce(kind: (typeof REDUCTIONS)[number], x: Value, axes: readon
     end = start + 1;
   }
   return x;
+}
+
+/** If a node adds up all the rows of a value, as a bias's gradient does: that value, and the length of a row. */
+export function summedRows(node: Node): [x: Value, length: number] | undefined {
+  const [kind, outer, , inner] = producerOf(node.outputs[0], REDUCE)?.attrs ?? [];
+  return REDUCTIONS[kind] === 'sum' && outer === 1 ? [node.inputs[0]!, inner] : undefined;
 }

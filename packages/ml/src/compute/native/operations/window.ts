@@ -16,26 +16,42 @@ export function encodeSliding({ images, outChannels, down, across }: Geometry): 
   return [images, outChannels, ...travel(down), ...travel(across)];
 }
 
-/** Averages, or with a second output takes the greatest of each window and says which tap held it. */
-export const POOL: Operation<{ geometry: Geometry; kind: 'max' | 'average' }> = {
+export interface Pooling {
+  geometry: Geometry;
+  kind: 'max' | 'average';
+  /** Whether a ReLU follows. */
+  relu: boolean;
+}
+
+/** Averages, or takes the greatest of each window. A second output, if there is one, says which tap held it. */
+export const POOL: Operation<Pooling> = {
   name: 'pool',
-  emit: ({ geometry }, [x], [y, winners]) => [['pool', ...encodeSliding(geometry), x, y, winners]],
+  emit: ({ geometry, kind, relu }, [x], [y, winners]) => [
+    ['pool', ...encodeSliding(geometry), Number(kind === 'average'), Number(relu), x, y, winners],
+  ],
 };
 
-/** Its inputs are `[dy, winners?]`. */
+/** Its inputs are `[dy, winners?, gate?]`. */
 export const POOL_GRADIENT: Operation<Geometry> = {
   name: 'poolGradient',
-  emit: (geometry, [dy, winners], [dx]) => [['poolGrad', ...encodeSliding(geometry), dy, winners, dx]],
+  emit: (geometry, [dy, winners, gate], [dx]) => [['poolGrad', ...encodeSliding(geometry), dy, winners, gate, dx]],
 };
 
 /** The pooled image, and for `max` the winning taps. */
-export function pool(kind: 'max' | 'average', x: Value, geometry: Geometry): Value[] {
+export function pool(kind: Pooling['kind'], x: Value, geometry: Geometry): Value[] {
   const shape = outputShape(geometry);
-  return apply(POOL, { geometry, kind }, [x], ...(kind === 'max' ? [shape, shape] : [shape]));
+  return apply(POOL, { geometry, kind, relu: false }, [x], ...(kind === 'max' ? [shape, shape] : [shape]));
 }
 
-export function poolGradient(dy: Value, winners: Value | undefined, geometry: Geometry): Value {
-  return apply(POOL_GRADIENT, geometry, [dy, winners], inputShape(geometry))[0];
+export function poolGradient(dy: Value, winners: Value | undefined, geometry: Geometry, gate?: Value): Value {
+  return apply(POOL_GRADIENT, geometry, [dy, winners, gate], inputShape(geometry))[0];
+}
+
+/** Whether every window has a cell in the image, so that pooling's gradient loses nothing. */
+export function hasNoEmptyWindow({ down, across }: Geometry): boolean {
+  return [down, across].every(
+    ({ input, output, taps, stride, pad }) => pad < taps && (output - 1) * stride - pad < input,
+  );
 }
 
 /** `result` is the place of the output among x, the filter and y. The inputs are the other two. */

@@ -129,7 +129,9 @@ class Transformed {
 
 function blockSize(geometry: Geometry): number {
   const perTile = sideOf(geometry) ** 2 * (aligned(geometry.inChannels) + aligned(geometry.outChannels));
-  const limit = Math.max(32, BLOCK_FLOATS / perTile);
+  // A filter that is too large for the cache comes from memory once a block, so then the blocks are longer.
+  const filter = sideOf(geometry) ** 2 * geometry.inChannels * geometry.outChannels;
+  const limit = Math.max(filter > 4 * BLOCK_FLOATS ? 128 : 32, BLOCK_FLOATS / perTile);
   return 8 * Math.ceil(tilesOf(geometry) / Math.ceil(tilesOf(geometry) / limit) / 8);
 }
 

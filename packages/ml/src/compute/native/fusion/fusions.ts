@@ -1,15 +1,12 @@
-import { apply, type Node, type Operation, producerOf, type Value } from './graph/graph.js';
-import type { Rewriter, Rule } from './graph/optimize.js';
-import { broadcast } from './operations/copy.js';
-import { map, operandsOf } from './operations/map.js';
-import { BATCH_NORM } from './operations/normalization.js';
-import { FINISHES, PRODUCT } from './operations/product.js';
-import { reduce, REDUCE } from './operations/reduce.js';
-import { POOL, POOL_GRADIENT, poolGradient } from './operations/window.js';
-import { WINOGRAD, WINOGRAD_GRADIENT } from './operations/winograd.js';
-
-const as = <Attrs>(node: Node, operation: Operation<Attrs>): Node<Attrs> | undefined =>
-  producerOf(node.outputs[0], operation);
+import { apply, type Node, producerOf, scalar, type Value } from '../graph/graph.js';
+import type { Rewriter, Rule } from '../graph/optimize.js';
+import { broadcast } from '../operations/copy.js';
+import { map, operandsOf } from '../operations/map.js';
+import { BATCH_NORM, BATCH_NORM_GRADIENT } from '../operations/normalization.js';
+import { FINISHES, PRODUCT } from '../operations/product.js';
+import { summedRows } from '../operations/reduce.js';
+import { WINOGRAD, WINOGRAD_GRADIENT } from '../operations/winograd.js';
+import * as pooling from './pooling.js';
 
 const isAll = (value: Value, number: number): boolean => value.block.constant?.every((x) => x === number) ?? false;
 
@@ -37,27 +34,12 @@ const formGate: Rule = (node) =>
     return y && isAll(slope, 0) ? map('gate', dy, y.reshape(mask.shape)) : undefined;
   });
 
-/** A ReLU before a max-pool passes a gradient exactly where the pooled value is positive, so the smaller is gated. */
-const gateBeforeUnpooling: Rule = (node, { usedOnce }) => {
-  const [dx, y] = operandsOf(node, 'gate') ?? [];
-  const unpool = producerOf(dx, POOL_GRADIENT);
-  const pool = producerOf(unpool?.inputs[1], POOL);
-  if (!unpool || !pool || !usedOnce(dx) || pool.inputs[0]!.block !== y.block || node.outputs[0].size !== dx.size)
-    return undefined;
-  const [pooled, winners] = pool.outputs;
-  return poolGradient(map('gate', unpool.inputs[0]!, pooled), winners, unpool.attrs);
-};
-
-/** Pooling's gradient only moves values within their channels, so a bias's gradient can be summed before it. */
-const sumBeforeUnpooling: Rule = (node) => {
-  const [kind, outer, , inner] = as(node, REDUCE)?.attrs ?? [];
-  const unpool = kind === 0 && outer === 1 ? producerOf(node.inputs[0], POOL_GRADIENT) : undefined;
-  if (!unpool || unpool.attrs.inChannels !== inner) return undefined;
-  const { down, across } = unpool.attrs;
-  const noneEmpty = [down, across].every(
-    ({ input, output, taps, stride, pad }) => pad < taps && (output - 1) * stride - pad < input,
-  );
-  return noneEmpty ? reduce('sum', unpool.inputs[0]!, [0, 1, 2]) : undefined;
+/** Batch normalisation takes away whatever is added to a channel, so a bias before it has no gradient. */
+const dropBiasBeforeBatchNorm: Rule = (node) => {
+  const [dx, channels] = summedRows(node) ?? [];
+  const norm = producerOf(dx, BATCH_NORM_GRADIENT);
+  const applies = norm && norm.outputs[0].block === dx!.block && norm.attrs[1] === channels;
+  return applies ? broadcast(scalar(0), [channels]) : undefined;
 };
 
 /** `x`'s producer with one more finishing step, if it can take that step and has taken no later one. */
@@ -105,7 +87,7 @@ const rectifyBatchNorm: Rule = (node, { usedOnce }) => {
 
 /** Lets a convolution's two gradients share the transform of dy. */
 const joinWinogradGradients: Rule = (node, rewriter) => {
-  const second = as(node, WINOGRAD_GRADIENT);
+  const second = producerOf(node.outputs[0], WINOGRAD_GRADIENT);
   const [dy, filter, x] = second?.inputs ?? [];
   if (!second || !dy || filter || !x) return undefined;
   const first = rewriter.readersOf(dy).find(
@@ -127,6 +109,11 @@ const joinWinogradGradients: Rule = (node, rewriter) => {
 
 /** The rewrites of a recorded step: first those that simplify it, then those that merge passes over memory. */
 export const FUSIONS: readonly (readonly Rule[])[] = [
-  [dropNeutral, formGate, gateBeforeUnpooling, sumBeforeUnpooling],
-  [finishProduct, rectifyBatchNorm, joinWinogradGradients],
+  [dropNeutral, formGate, dropBiasBeforeBatchNorm, pooling.gateBeforeUnpooling, pooling.sumBeforeUnpooling],
+  [pooling.visitWinnersOnly],
+  [pooling.takeBiasGradient],
+  [pooling.takeGate],
+  [finishProduct, rectifyBatchNorm, joinWinogradGradients, pooling.finishPooling],
+  [pooling.dropWinners],
+  [pooling.poolConvolution],
 ];

@@ -40,6 +40,7 @@ void loadRows(Arguments& args) {
   const Array rows = args.array(), column = args.array();
   float* out = args.floats(product(count, width));
   if (rows.type != Type::int32 || rows.size < count) fail("the rows must be an Int32Array of %d indexes", int(count));
+  if (column.type == Type::float64) fail("a column cannot be a Float64Array");
   const auto* indexes = static_cast<const int32_t*>(rows.data);
   if (column.type == Type::uint8) loadRowsOf<uint8_t>(column, indexes, count, width, scale, out);
   else if (column.type == Type::int32) loadRowsOf<int32_t>(column, indexes, count, width, scale, out);

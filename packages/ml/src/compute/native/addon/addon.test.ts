@@ -97,7 +97,7 @@ test.each([
   ['an unknown instruction set', [9, new Float64Array()], /no such instruction set/],
   ['code of another type', [0, new Float32Array(2)], /must be a Float64Array/],
   ['a plain array', [0, new Float64Array(), [1, 2]], /a typed array was expected/],
-  ['an array of doubles', [0, new Float64Array(), new Float64Array(2)], /must be a Float32Array/],
+  ['an array of shorts', [0, new Float64Array(), new Int16Array(2)], /must be a Float32Array/],
   ['too many arrays', [0, new Float64Array(), ...Array(257).fill(zeros(1))], /up to 256 arrays/],
   ['an unknown kernel', [0, Float64Array.of(99)], /99 is not a whole number from 0 to/],
   ['code that ends early', [0, Float64Array.of(kernel('fill'), 1)], /fill: an argument is missing/],

@@ -115,8 +115,9 @@ describe.each(instructionSets)('on %s', (name) => {
     const names = `abs ceil cos cosh elu erf exp expm1 floor isFinite isInf log log1p neg reciprocal relu6 round rsqrt
       selu sigmoid sign sin sinh softplus sqrt square tan tanh`.split(/\s+/);
     for (const name of names) {
-      expectSameAsJavaScript(() => tf[name](tf.mul(random(37), 4)));
-      for (const x of [0, 200, -200, Infinity]) expectSameAsJavaScript(() => tf[name](tf.tensor([x, 0.75])));
+      const compute = Reflect.get(tf, name);
+      expectSameAsJavaScript(() => compute(tf.mul(random(37), 4)));
+      for (const x of [0, 200, -200, Infinity]) expectSameAsJavaScript(() => compute(tf.tensor([x, 0.75])));
     }
   });
 

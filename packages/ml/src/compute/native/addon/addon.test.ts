@@ -74,11 +74,15 @@ function runGuarded(set, code, arrays, guard) {
 describe.each(instructionSets)('on %s', (name) => {
   const set = instructionSets.indexOf(name);
 
-  test.each(CALLS.map((call) => [call[0], encode(call)]))('%s stays within its arrays', (name, { code, arrays }) => {
+  test.each(CALLS.map((call) => [call[0], encode(call)]))('%s stays within its arrays', (_, { code, arrays }) => {
     expect(runGuarded(set, code, arrays, 3).refusal).toBeUndefined();
     arrays.forEach((array, i) => {
       const { refusal, intact } = runGuarded(set, code, arrays.with(i, array.slice(0, -1)), 3);
-      expect({ i, refusal, intact }).toEqual({ i, refusal: expect.stringMatching(`^${name}: `), intact: true });
+      expect({ i, refusal, intact }).toEqual({
+        i,
+        refusal: expect.stringMatching(`^${addon.kernels[code[0]]}: `),
+        intact: true,
+      });
     });
     // With any one number wrong, it refuses or computes something else. A read of a guard would change the result.
     const strays = code.flatMap((right, at) =>

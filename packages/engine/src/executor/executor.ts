@@ -116,6 +116,11 @@ export class Executor {
           this.sharedBuffers.set(request.id, new SharedArrayBuffer(request.byteLength));
         }
         return this.sharedBuffers.get(request.id);
+      case 'claimProcess':
+        if (this.slots.length > 1) return false;
+        Object.assign(process.env, request.environment);
+        this.slots[0].replaceable = false;
+        return true;
       case 'storeBytes':
         return this.storeBytes(request.bytes);
       case 'storeFile': {

@@ -34,6 +34,8 @@ function reasonOf(error: unknown, memory: MemoryPlan): string {
 
 /** One slot, as the executor's main thread sees it: a pool of one thread, which is replaced when it dies. */
 export class SlotThread {
+  /** False once the thread has claimed the process. */
+  replaceable = true;
   private thread: Thread;
   private running: { launch: number; killTimer?: NodeJS.Timeout; end(outcome: Outcome): void } | undefined;
 
@@ -77,6 +79,11 @@ export class SlotThread {
 
   private replace(thread: Thread, outcome: Outcome): void {
     if (thread !== this.thread) return;
+    if (!this.replaceable) {
+      if (outcome.kind === 'crashed') console.error(`An executor ends with its only slot: ${outcome.reason}`);
+      // process.exit would wait for a thread that is stuck in native code.
+      process.kill(process.pid, 'SIGKILL');
+    }
     this.thread = this.start();
     this.running?.end(outcome);
     const remove = (): void => rmSync(thread.ownFolder, { recursive: true, force: true });

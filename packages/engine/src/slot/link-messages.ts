@@ -25,6 +25,7 @@ export type Request =
   | { kind: 'block'; ref: BlockRef }
   | { kind: 'download'; sources: readonly ShuffleSource[]; paths: string[] }
   | { kind: 'sharedBuffer'; id: number; byteLength: number }
+  | { kind: 'claimProcess'; environment: Readonly<Record<string, string>> }
   | { kind: 'storeBytes'; bytes: Uint8Array }
   | { kind: 'storeFile'; path: string; size: number }
   | { kind: 'call'; service: number; argument: Uint8Array };
@@ -34,6 +35,7 @@ export interface Answers {
   /** For each source, why it could not be fetched, or undefined. */
   download: (string | undefined)[];
   sharedBuffer: SharedArrayBuffer;
+  claimProcess: boolean;
   storeBytes: BlockRef;
   storeFile: BlockRef;
   call: Uint8Array;

@@ -122,6 +122,7 @@ export async function runTask(slot: Slot, task: Task): Promise<TaskReport> {
     executorId,
     scratchFolder: ownFolder,
     sharedBuffer: ({ id }, byteLength) => slot.ask({ kind: 'sharedBuffer', id, byteLength }),
+    claimProcess: (environment = {}) => slot.ask({ kind: 'claimProcess', environment }),
   });
 
   let ending: Pick<TaskReport, 'outcome' | 'result' | 'error' | 'tallies'>;

@@ -15,6 +15,12 @@ export interface TaskContext {
    * broadcast or a service, and it is freed with it.
    */
   sharedBuffer(owner: { readonly id: number }, byteLength: number): SharedArrayBuffer;
+  /**
+   * For a native library that only one thread of a process may ever load. It sets `environment` for the whole process,
+   * and from then on the loss of this slot's thread ends the executor. It gives false, and does nothing, if the
+   * executor has other slots.
+   */
+  claimProcess(environment?: Readonly<Record<string, string>>): boolean;
 }
 
 let current: TaskContext | undefined;

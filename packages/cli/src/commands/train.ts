@@ -14,6 +14,7 @@ export function trainCommand(): Command {
   addDashboardFlags(addClusterFlags(addReadingFlags(addTrainFlags(command))));
   command.action((path: string, flags: TrainFlags & DashboardFlags) =>
     recording({ ...flags, needsTraining: true }, (recorder) => {
+      if (flags.backend === 'tensorflow') flags.slots ??= 1;
       const done = withInterruptibleContext(flags, async (sc, interrupted) => {
         const { runTraining } = await loading;
         const metrics = await explainingData(() => runTraining(sc, path, flags, interrupted));

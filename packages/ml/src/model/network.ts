@@ -86,14 +86,15 @@ function checkImageShape(expected: Shape, found: Shape = []): void {
 
 /**
  * Builds a network once on the driver, and so refuses a wrong model, optimizer or back end before any training.
- * `saved` is the signature of a model that has been trained before.
+ * `saved` is the signature of a model that has been trained before, and `slots` the most that an executor has.
  */
 export async function networkFamily(
   options: NetworkOptions & { seed?: number },
+  slots?: number,
 ): Promise<{ architectureFor(data: DataSummary, options?: unknown, saved?: Signature): Architecture }> {
   const { model, lossWeights, description, optimizer = { name: 'adam' }, seed = 1 } = options;
   const { ignoreLabel = description?.ignoreLabel } = options;
-  const backend = await useBackend(options.backend ?? 'auto');
+  const backend = await useBackend(options.backend ?? 'auto', slots);
   const built = buildModel(model, seed);
   let outline: NetworkOutline;
   let seeded: Float32Array | undefined;

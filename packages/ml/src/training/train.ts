@@ -180,11 +180,12 @@ async function load(
     defer(() => packed.blocks.unpersist());
     return packed;
   };
+  const slots = Math.max(1, ...examples.context.executors().map((executor) => executor.slots));
   // The driver builds the network while the executors read. All three end before any failure is reported.
   const work = [
     pack(examples, 'training'),
     Promise.resolve(validation && pack(validation, 'validation')),
-    typeof model === 'function' ? networkFamily({ ...options, model }) : Promise.resolve(model),
+    typeof model === 'function' ? networkFamily({ ...options, model }, slots) : Promise.resolve(model),
   ] as const;
   await Promise.allSettled(work);
   const [packed, held, family] = await Promise.all(work);

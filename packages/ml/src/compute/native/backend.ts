@@ -1,6 +1,7 @@
 import { MathBackendCPU } from '@tensorflow/tfjs-backend-cpu';
 import * as tf from '@tensorflow/tfjs-core';
 import { types } from 'node:util';
+import { warnOnce } from '../warnings.js';
 import { loadAddon } from './addon/addon.js';
 import { type Block, constant, Unrecordable, Value } from './graph/graph.js';
 import { evaluate } from './graph/program.js';
@@ -23,14 +24,6 @@ const GROWING = new Set<string>([tf.Multiply, tf.Pow, tf.Square, tf.SquaredDiffe
 
 /** Thrown when a recording meets an operation that only the JavaScript back end has. */
 export class MissingKernel extends Unrecordable {}
-
-const warned = new Set<string>();
-
-/** Gives each warning once in a thread. */
-export function warnOnce(message: string): void {
-  if (!warned.has(message)) process.emitWarning(message, 'ShoalWarning');
-  warned.add(message);
-}
 
 /**
  * Tensors are plain typed arrays, as on the JavaScript back end, whose kernels fill any gap. A tensor may also be

@@ -8,7 +8,7 @@ const pairOf = (value: number | Pair | undefined): Pair =>
   Array.isArray(value) ? [value[0], value[1] ?? value[0]] : [value ?? 1, value ?? 1];
 
 /** Puts `rate - 1` zeros between the filter's taps along one axis. */
-function spread(filter: tf.Tensor, axis: number, rate: number): tf.Tensor {
+export function spread(filter: tf.Tensor, axis: number, rate: number): tf.Tensor {
   const taps = filter.shape[axis];
   const outer = tf.util.sizeFromShape(filter.shape.slice(0, axis));
   const padded = tf.pad(tf.reshape(filter, [outer * taps, 1, -1]), [

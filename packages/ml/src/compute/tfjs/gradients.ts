@@ -18,7 +18,7 @@ export function setGradient<Attrs>(
 }
 
 /** Sums a gradient over the axes along which `input` was broadcast. */
-function unbroadcast(gradient: tf.Tensor, input: tf.Tensor): tf.Tensor {
+export function unbroadcast(gradient: tf.Tensor, input: tf.Tensor): tf.Tensor {
   const axes = tf.backend_util.getReductionAxes(input.shape, gradient.shape);
   return tf.reshape(axes.length > 0 ? tf.sum(gradient, axes) : gradient, input.shape);
 }

@@ -5,11 +5,18 @@ import { MathBackendCPU } from '@tensorflow/tfjs-backend-cpu';
 import '../../layers/index.js';
 import { registerChainedOps } from './chained-ops.js';
 import { registerConvolutionGradients } from './convolution-gradients.js';
+import { CUMULATIVE } from './cumulative.js';
+import { setKernels } from './extend-backend.js';
 import { registerGradients } from './gradients.js';
+import { refuseIgnoredSettings } from './ignored-settings.js';
+import { registerRareGradients } from './rare-gradients.js';
 
 registerChainedOps();
 registerGradients();
+registerRareGradients();
 registerConvolutionGradients();
+refuseIgnoredSettings();
+setKernels('cpu', CUMULATIVE);
 
 // The pure JavaScript back end serves until another is chosen. On first use it would advertise tfjs-node.
 // Choosing a back end makes a new instance, so the class is changed.

@@ -1,0 +1,3 @@
+import { describeReport, runSuite } from './suite.js';
+
+describeReport('wasm', await runSuite('wasm'));

@@ -104,6 +104,13 @@ describe('actions', () => {
     expect((await letters.allReduce(add)).value).toBe(all);
   });
 
+  test('a tree keeps the order of small, large and missing values', async () => {
+    const texts = ['a', 'b'.repeat(9000), '', 'c', 'd'.repeat(70_000), 'e'.repeat(9000), 'f', '', 'g'];
+    const rows = sc.parallelize(texts, texts.length).filter((text) => text !== '');
+    expect(await rows.treeReduce(add, 3)).toBe(texts.join(''));
+    expect((await rows.allReduce(add)).value).toBe(texts.join(''));
+  });
+
   test('fold starts each partition and the total from the zero, as Spark does', async () => {
     expect(await sc.parallelize([1, 2, 3], 3).fold(10, add)).toBe(46);
   });

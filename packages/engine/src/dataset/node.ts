@@ -54,6 +54,8 @@ export class Node implements Vertex {
   readonly watchers: readonly Watcher[];
   /** For the writer of a shuffle: how many rows each partition wrote. */
   readonly rowCounts: number[] = [];
+  /** For a level of a tree: the values that were small enough to come to the driver. */
+  readonly handed: (Uint8Array | undefined)[] = [];
   storage: StorageLevel | undefined;
   /** What `setName` gave this dataset, or else the nearest one that it comes from. */
   label: string | undefined;
@@ -77,6 +79,12 @@ export class Node implements Vertex {
   operator(partition: number, placement: Placement): Operator {
     const { operator } = this.spec;
     return typeof operator === 'function' ? operator(partition, placement) : operator;
+  }
+
+  /** Takes the rows that a map task gave. */
+  noteOutput(partition: number, [count, handed]: [number, Uint8Array?]): void {
+    this.rowCounts[partition] = count;
+    this.handed[partition] = handed;
   }
 
   /** A dataset whose partitions are each computed from the same partition of this one. */

@@ -14,7 +14,7 @@ const SAMPLES_PER_RANGE = 100;
 const MAX_SAMPLES = 200_000;
 
 /** A dataset whose partition `p` is the segments that `segmentsOf(p)` names. */
-export function readerOf(
+function readerOf(
   writer: Node,
   spec: Pick<NodeSpec, 'partitions' | 'partitioner'>,
   segmentsOf: (partition: number) => Segment[],

@@ -6,8 +6,7 @@ import type { Result } from '../driver/job.js';
 import type { Payload } from '../transport/messages.js';
 import { DriverBroadcast, type Broadcast } from '../variables/broadcast.js';
 import { collect, emptyError } from './actions.js';
-import type { Node } from './node.js';
-import { readerOf } from './shuffle-nodes.js';
+import { Node } from './node.js';
 
 const ALL_REDUCE_FAN_IN = 4;
 
@@ -22,13 +21,18 @@ class Tree {
   ) {}
 
   addLevel(fanIn: number): void {
-    const writer = this.top.pipe(this.top.name, { kind: 'writeShuffle', routing: { kind: 'inTurn' }, buckets: 1 });
-    const reader = readerOf(writer, { partitions: Math.ceil(writer.partitions / fanIn) }, (group) =>
-      Array.from({ length: Math.min(fanIn, writer.partitions - group * fanIn) }, (_, i) => ({
-        map: group * fanIn + i,
-        bucket: 0,
-      })),
-    );
+    const writer = this.top.pipe(this.top.name, { kind: 'writeValue' });
+    const reader = new Node({
+      name: writer.name,
+      partitions: Math.ceil(writer.partitions / fanIn),
+      shuffle: writer,
+      operator(group, placement) {
+        const length = Math.min(fanIn, writer.partitions - group * fanIn);
+        const maps = Array.from({ length }, (_, i) => group * fanIn + i);
+        const values = maps.map((map) => writer.handed[map] ?? placement.sourcesOf(writer, [{ map, bucket: 0 }])[0]);
+        return { kind: 'readValues', values };
+      },
+    });
     this.top = reader.pipe(writer.name, { kind: 'reduce', fn: this.fn, ownsRows: true });
     this.writers.push(writer);
   }

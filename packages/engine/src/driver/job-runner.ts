@@ -190,7 +190,7 @@ export class JobRunner {
         const { stage, partition } = command.launch;
         const result = flight.result as { bytes: Uint8Array };
         if (stage === flight.job.node) flight.job.results.set(partition, result);
-        else (stage as Node).rowCounts[partition] = decodeFrames(result.bytes).next().value[0] as number;
+        else (stage as Node).noteOutput(partition, decodeFrames(result.bytes).next().value);
         flight.result = undefined;
         return;
       }

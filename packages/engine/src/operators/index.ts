@@ -17,7 +17,7 @@ import {
 } from './narrow.js';
 import { createState, stepState } from './resident.js';
 import type { Scope } from './scope.js';
-import { readShuffle, writeShuffle } from './shuffle.js';
+import { readShuffle, readValues, writeShuffle, writeValue } from './shuffle.js';
 import { sort } from './sort.js';
 import type { Stream } from './stream.js';
 import { aggregate, best, count, moments, reduce, sampleKeys, take } from './summaries.js';
@@ -42,6 +42,8 @@ const OPERATORS = {
   resample,
   writeShuffle,
   readShuffle,
+  writeValue,
+  readValues,
   combinePartly,
   combine,
   group,

@@ -119,6 +119,27 @@ describe('tables', () => {
     );
   });
 
+  test('named train and test in one folder are kept apart, and a test with no labels is passed over', async () => {
+    write('contest/train.csv', train);
+    write('contest/sample_submission.csv', 'id,kind\n1,cat\n');
+    write('contest/test.csv', 'size,colour,kind\n1,red,cat\n');
+    const data = await openData(sc, write.at('contest'));
+    expect([data.count, await plain(data.test)]).toEqual([5, [examples[0]]]);
+    const test = write('contest/test.csv', 'size,colour\n1,red\n');
+    const open = await openData(sc, write.at('contest'));
+    expect([open.test, open.notes.at(-1)]).toEqual([
+      undefined,
+      `${test} has no labels, so the model is not tested on it.`,
+    ]);
+    await expect(openData(sc, write.at('contest'), { test })).rejects.toThrow(/no column 'kind'/);
+  });
+
+  test('with spaces between their fields are read once the separator is given', async () => {
+    const path = write('spaces.txt', train.replaceAll(',', ' '));
+    await expect(openData(sc, path)).rejects.toThrow(/separator option/);
+    expect(await plain((await openData(sc, path, { separator: ' ' })).examples)).toEqual(examples);
+  });
+
   test('take numbers in quotes in JSON as numbers, and lists as vectors', async () => {
     const lines = ['{"a":"1","v":[0,4],"code":"01","y":"Yes"}', '{"a":"3","v":[2,0],"code":"02","y":"yes"}'];
     const data = await openData(sc, write('quoted.jsonl', lines.join('\n')));

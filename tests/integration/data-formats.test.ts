@@ -150,3 +150,13 @@ describe('penguins', () => {
     expect(stderr).toMatch(/would be lost/);
   });
 });
+
+test('mlp learns labels in the hundreds of thousands, and the saved model predicts them', async () => {
+  const rows = Array.from({ length: 300 }, (_, i) => `${i % 97},${100_000 + 3000 * (i % 97)}`);
+  const path = write('houses.csv', `area,price\n${rows.join('\n')}`);
+  const { train } = jsonOf(await shoal('train', path, '--model', 'mlp', '--out', write.at('houses'), '--json'));
+  // The prices have a standard deviation of 85,000.
+  expect(train.rmse).toBeLessThan(4000);
+  const { stdout } = await shoal('predict', write.at('houses'), write('house.csv', 'area\n50\n'));
+  expect(Math.abs(Number(stdout) - 250_000)).toBeLessThan(4000);
+});

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { toJson, type Context } from 'shoal';
+import { toJson, type Context, type Row } from 'shoal';
 import { addClusterFlags, withContext, type ClusterFlags } from '../context.js';
 import { aligned } from '../data/aligned.js';
 import { addReadingFlags, readingOptionsOf, type ReadingFlags } from '../data/flags.js';
@@ -10,14 +10,22 @@ import { formatNumber } from '../output.js';
 
 type InspectFlags = ClusterFlags & ReadingFlags & { head: number; json?: boolean };
 
-const MAX_CELL = 40;
+const CHARACTERS_A_VALUE = 14;
 const MAX_CLASSES = 30;
 
 /** Text is quoted, so that `"007"` shows that it is no number. */
-function cellText(row: unknown, column: string): string {
-  const value = typeof row === 'object' && row !== null && Object.hasOwn(row, column) ? Reflect.get(row, column) : null;
-  const text = typeof value === 'number' ? String(value) : toJson(value);
-  return printable(text.length > MAX_CELL ? `${text.slice(0, MAX_CELL - 1).toWellFormed()}…` : text);
+function cellText(value: unknown, type: string): string {
+  if (!type.startsWith('sparse')) return typeof value === 'number' ? String(value) : toJson(value);
+  const { indices, values } = value as { indices: Int32Array; values: Float64Array };
+  return Array.from(indices, (index, at) => `${index}:${values[at]}`).join(' ');
+}
+
+/** The start of a column, cut to fit a line. Pixels are not among the rows. */
+function firstValues(head: readonly unknown[], name: string, type: string): string {
+  if (type.startsWith('uint8')) return '';
+  const cells = head.map((row) => cellText(Object.hasOwn(Object(row), name) ? (row as Row)[name] : null, type));
+  const [text, limit] = [cells.join(', '), CHARACTERS_A_VALUE * Math.max(5, head.length)];
+  return printable(text.length > limit ? `${text.slice(0, limit - 1).toWellFormed()}…` : text);
 }
 
 async function inspect(sc: Context, path: string, flags: InspectFlags): Promise<void> {
@@ -29,11 +37,7 @@ async function inspect(sc: Context, path: string, flags: InspectFlags): Promise<
   const counted = (count: number, noun: string): string => `${formatNumber(count)} ${noun}${count === 1 ? '' : 's'}`;
   console.log(`${format}: ${counted(rows, 'row')}, ${counted(columns.length, 'column')}`);
   // A line for each column fits a terminal however wide the table is.
-  const lines = columns.map(({ name, type }) => [
-    printable(name),
-    type,
-    head.map((row) => cellText(row, name)).join(', '),
-  ]);
+  const lines = columns.map(({ name, type }) => [printable(name), type, firstValues(head, name, type)]);
   if (lines.length > 0) console.log(`\n${aligned([['column', 'type', 'first values'], ...lines], 'padEnd')}`);
   if (!classes?.length) return;
   const shown = `${classes.slice(0, MAX_CLASSES).join(', ')}${classes.length > MAX_CLASSES ? ', …' : ''}`;

@@ -35,7 +35,10 @@ export function isModelFile({ model }: TrainFlags): boolean {
 }
 
 /** The built-in model, sized for the data. */
-export function modelOf(flags: TrainFlags, { task, shape, classes: names }: DataDescription): TrainOptions['model'] {
+export function modelOf(
+  flags: TrainFlags,
+  { task, shape, classes: names, target: labels }: DataDescription,
+): TrainOptions['model'] {
   const { model } = flags;
   if (LINEAR_MODELS.includes(model)) return linearModelOf(flags);
   const classes = names?.length;
@@ -46,7 +49,10 @@ export function modelOf(flags: TrainFlags, { task, shape, classes: names }: Data
   }
   if (classes === 1)
     throw new ShoalError('BAD_INPUT', `The data has one class, '${names![0]}': there is nothing to learn.`);
-  if (model === 'mlp' || classes === undefined) return () => mlp({ shape, classes });
+  // Scaling the output scales the gradients too, which only an adaptive optimizer takes in its stride.
+  const adaptive = !['sgd', 'nesterov'].includes(flags.optimizer ?? (flags.momentum === undefined ? 'adam' : 'sgd'));
+  const target = adaptive ? labels : undefined;
+  if (model === 'mlp' || classes === undefined) return () => mlp({ shape, classes, target });
   return model === 'fcn' ? () => fcn({ shape, classes }) : () => lenet({ shape, classes });
 }
 

@@ -30,6 +30,8 @@ export interface DataDescription {
   shape: number[];
   /** The name of each class, by index. Absent for regression. */
   classes?: string[];
+  /** For regression on a table, the mean and standard deviation of the labels. They are not scaled. */
+  target?: { mean: number; deviation: number };
   /** A mask value that is no class. */
   ignoreLabel?: number;
   preprocessing: Preprocessing;

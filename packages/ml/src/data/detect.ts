@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { listFiles, ShoalError, type InputFile } from 'shoal';
 import { headOf } from './fixed-records.js';
 import type { FormatName, Part } from './format.js';
@@ -44,6 +44,8 @@ export function detect(path: string, given?: FormatName): Detected {
   const all = listFiles(path, /^\.|^_(?!.*\.(png|jpe?g)$)|^(thumbs\.db|desktop\.ini)$/i);
   const files = all.length > 1 ? all.filter((file) => !ABOUT_THE_DATA.test(basename(file.path))) : all;
   if (files.length === 0) throw new ShoalError('BAD_INPUT', `There are no data files in ${path}.`);
+  const split = splitByName(path, files, given);
+  if (split) return split;
   const format = given ?? formatOf(files, path);
   const named = files.filter((file) => formatByName(file) === format);
   const paths = (named.length > 0 ? named : files).map((file) => file.path);
@@ -65,6 +67,26 @@ export function detect(path: string, given?: FormatName): Detected {
         ? whole
         : { name: path, paths: files.map((file) => file.path) },
   };
+}
+
+/** The parts of a folder that has, say, train.csv and test.csv. Read as one table, it would be trained on its test. */
+function splitByName(path: string, files: readonly InputFile[], given: FormatName | undefined): Detected | undefined {
+  const named = (word: string): InputFile[] =>
+    files.filter(
+      (file) =>
+        dirname(file.path) === resolve(path) &&
+        new RegExp(`(^|[^a-z])(${word})([^a-z]|$)`, 'i').test(basename(file.path)),
+    );
+  const train = named('train|training');
+  const held = [named('val|valid|validation|dev'), named('test|testing')].find((found) => found.length > 0);
+  if (train.length === 0 || !held || held.some((file) => train.includes(file))) return undefined;
+  const format = given ?? formatOf(train, path);
+  if (!['csv', 'jsonl', 'parquet', 'libsvm'].includes(format)) return undefined;
+  const part = (members: InputFile[]): Part => {
+    const names = members.map((file) => join(path, basename(file.path)));
+    return { name: names.length === 1 ? names[0] : `${names[0]} (and ${names.length - 1} more)`, paths: names };
+  };
+  return { format, main: part(train), test: part(held) };
 }
 
 function subfolders(path: string): string[] {

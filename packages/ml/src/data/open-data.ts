@@ -19,8 +19,11 @@ export interface OpenedData extends Labelled {
 }
 
 function refuseText({ part }: Opening): never {
-  const fix = 'If it is a table or LIBSVM after all, name its format with the format option.';
-  throw new ShoalError('BAD_INPUT', `${part.name} is empty or plain text, with no features and labels. ${fix}`);
+  const fix = 'If it is a table after all, set the separator option; if it is something else, the format option.';
+  throw new ShoalError(
+    'BAD_INPUT',
+    `${part.name} is empty, or has no features and labels in a format that is known. ${fix}`,
+  );
 }
 
 const textFormat: Format = {
@@ -70,7 +73,7 @@ function find(owner: string, path: string, options: DataOptions): Detected {
   }
   if (task !== undefined && !TASKS.includes(task))
     refuse(`There is no task '${task}'. Choose from: ${TASKS.join(', ')}.`);
-  const found = detect(path, format);
+  const found = detect(path, format ?? (options.separator === undefined ? undefined : 'csv'));
   const actual = `but the format of ${path} is ${found.format}.`;
   const ofColumns = TABLE_OPTIONS.find((name) => options[name] !== undefined);
   if (ofColumns && !['csv', 'jsonl', 'parquet', 'text'].includes(found.format))
@@ -108,6 +111,12 @@ async function openLabelled(format: FormatName, opening: Opening): Promise<Label
   return labelled;
 }
 
+/** Whether an error says only that data has no labels, as the test parts of competitions have not. */
+function saysUnlabelled(error: unknown, { preprocessing }: ModelDescription): boolean {
+  const sign = preprocessing?.kind === 'table' ? ` has no column '${preprocessing.label}'.` : ' has no class.';
+  return error instanceof ShoalError && error.message.includes(sign);
+}
+
 /**
  * Turns a file, folder or glob of any format into examples. Preprocessing is fitted in one pass on the executors, and
  * is returned in `description`, to be saved with the model.
@@ -121,7 +130,15 @@ export async function openData(sc: Context, path: string, options: DataOptions =
   const notes: string[] = [];
   const labelled = await openLabelled(format, openingOf(sc, main, options, notes));
   const fitted = { ...options, description: labelled.description };
-  const test = held && (await openLabelled(held.format, openingOf(sc, held.test ?? held.main, fitted, notes)));
+  if (own && ['csv', 'jsonl', 'parquet', 'libsvm'].includes(format))
+    notes.push(`Training on ${main.name}, and not on ${own.name}.`);
+  const test =
+    held &&
+    (await openLabelled(held.format, openingOf(sc, held.test ?? held.main, fitted, notes)).catch((error: unknown) => {
+      if (options.test !== undefined || !saysUnlabelled(error, labelled.description)) throw error;
+      notes.push(`${held.main.name} has no labels, so the model is not tested on it.`);
+      return undefined;
+    }));
   return { format, ...labelled, test: test?.examples, notes };
 }
 

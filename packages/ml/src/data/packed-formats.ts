@@ -45,7 +45,7 @@ function packedFormat(open: (opening: Opening, needsLabels: boolean) => Packed):
       const { examples, count, shape, classes } = open(opening, false);
       const type = `uint8[${shape.join('×')}]`;
       const columns = [{ name: 'features', type }, ...(classes ? [{ name: 'label', type: 'number' }] : [])];
-      const head = (await examples.take(headRows)).map(({ label }) => ({ features: type, label: classes && label }));
+      const head = (await examples.take(headRows)).map(({ label }) => ({ label: classes && label }));
       return { rows: count, columns, head, classes };
     },
   };

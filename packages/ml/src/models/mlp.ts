@@ -5,10 +5,12 @@ import type { ModelShape } from './shapes.js';
 export interface MlpShape extends Pick<ModelShape, 'shape'>, Partial<Pick<ModelShape, 'classes'>> {
   /** The units of each hidden layer. The default is `[256, 128]`. */
   hidden?: readonly number[];
+  /** Scales the predicted number to labels far from 0 and 1, such as prices. It suits optimizers like Adam, not SGD. */
+  target?: { mean: number; deviation: number };
 }
 
 /** A multilayer perceptron with ReLU, for features of any shape. */
-export function mlp({ shape, classes, hidden = [256, 128] }: MlpShape): tf.LayersModel {
+export function mlp({ shape, classes, hidden = [256, 128], target }: MlpShape): tf.LayersModel {
   const inputShape = [...shape];
   const model = tf.sequential({ name: 'mlp' });
   if (shape.length > 1) model.add(tf.layers.flatten({ name: 'flatten', inputShape }));
@@ -18,5 +20,6 @@ export function mlp({ shape, classes, hidden = [256, 128] }: MlpShape): tf.Layer
   };
   hidden.forEach((units, i) => dense(`hidden${i + 1}`, units, 'relu'));
   dense('output', classes ?? 1, classes === undefined ? 'linear' : 'softmax');
+  if (target) model.add(tf.layers.rescaling({ name: 'target', scale: target.deviation, offset: target.mean }));
   return model;
 }

@@ -102,7 +102,9 @@ function parseLabel(text: string, start: number, end: number): number {
   // Adding zero makes -0 the same class as 0.
   if (Number.isFinite(label)) return label + 0;
   const token = text.slice(start, end);
-  const hint = /^[\d+-]+(,[\d+-]+)+$/.test(token) ? ' For several labels a row, set the multilabel option.' : '';
+  const hint = /^[\d+-]+(,[\d+-]+)+$/.test(token)
+    ? ' For several labels a row, call sc.libsvm with the multilabel option.'
+    : '';
   throw new Malformed(`the label ${excerpt(token)} is not a number.${hint}`);
 }
 

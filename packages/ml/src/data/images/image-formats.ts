@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { dirname, join, sep } from 'node:path';
+import { dirname, join, relative, sep } from 'node:path';
 import { ShoalError, type Dataset } from 'shoal';
 import { checkFits, describePixels, type DataDescription, type ModelDescription } from '../description.js';
 import { normalise, type Example } from '../example.js';
@@ -93,6 +93,7 @@ export const imagesFormat: Format = {
     const [path] = opening.part.paths;
     const files = listImages(path);
     const labels = classFolders(path, files);
+    const root = commonFolder(files);
     const type = await featureType(opening, files);
     return {
       rows: files.length,
@@ -101,7 +102,9 @@ export const imagesFormat: Format = {
         { name: 'features', type },
         { name: 'label', type: 'string' },
       ],
-      head: files.slice(0, headRows).map((file, index) => ({ file, features: type, label: labels[index] ?? null })),
+      head: files
+        .slice(0, headRows)
+        .map((file, index) => ({ file: file.slice(root.length), label: labels[index] ?? null })),
       classes: sortNames(new Set(labels.filter((label) => label !== undefined))),
     };
   },
@@ -190,7 +193,9 @@ export const segmentationFormat: Format = {
         { name: 'features', type },
         { name: 'label', type: type.replace(/×\d\]$/, ']') },
       ],
-      head: pairs.slice(0, headRows).map(({ file, mask }) => ({ file, features: type, label: mask })),
+      head: pairs
+        .slice(0, headRows)
+        .map(({ file, mask }) => ({ file: relative(folder, file), label: relative(folder, mask) })),
       classes: values.map(String),
     };
   },

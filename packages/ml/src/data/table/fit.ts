@@ -67,7 +67,7 @@ export function fitLabel(
   found: ColumnStatistics,
   asked: Task | undefined,
   where: string,
-): Pick<DataDescription, 'task' | 'classes'> {
+): Pick<DataDescription, 'task' | 'classes' | 'target'> {
   if (found.nested > 0 || found.lists)
     throw new ShoalError('BAD_INPUT', `${where} holds lists or objects, which cannot be labels.`);
   if (found.infinite > 0) throw new ShoalError('BAD_INPUT', `${where} holds an infinite number.`);
@@ -76,7 +76,7 @@ export function fitLabel(
   const booleans = names?.every((name) => name === 'true' || name === 'false');
   const task = asked ?? (numeric && !booleans ? guessTask(names?.map(Number), found.count) : 'classification');
   if (task === 'regression') {
-    if (numeric) return { task };
+    if (numeric) return { task, target: scaleOf(found.numbers) };
     const example = names?.find((name) => Number.isNaN(Number(name)));
     throw new ShoalError(
       'BAD_INPUT',

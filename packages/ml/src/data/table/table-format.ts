@@ -100,7 +100,7 @@ async function fit(opening: Opening, table: Table, quotesNumbers: boolean): Prom
     throw new ShoalError('BAD_INPUT', found.unlabelled > 0 ? `${where} has no values.` : `${part.name} has no rows.`);
   if (found.unlabelled > 0) notes.push(`Left out ${found.unlabelled} of the rows: they have no '${label}'.`);
 
-  const { task, classes } = fitLabel(
+  const { task, classes, target } = fitLabel(
     found.columns[0],
     options.task ?? (asked.has(label) ? 'classification' : undefined),
     where,
@@ -141,7 +141,7 @@ async function fit(opening: Opening, table: Table, quotesNumbers: boolean): Prom
     description: {
       task,
       shape: [encodings.reduce((sum, column) => sum + widthOf(column), 0)],
-      ...(classes && { classes }),
+      ...(classes ? { classes } : { target }),
       preprocessing: {
         kind: 'table',
         label,

@@ -21,8 +21,8 @@ export const periodRule: Rule = either(rules.positiveCount, oneOf('epoch', 'auto
 const FIRST_STEPS = 10;
 /** `auto` leaves room for at least this many rounds. */
 const MIN_ROUNDS = 10;
-/** The period at which averaging late doubles the steps that a model needs. The period benchmark measures it. */
-const DOUBLING_PERIOD = 600;
+/** Roughly the period at which averaging late doubles the steps that a model needs. The optimum is flat around it. */
+const DOUBLING_PERIOD = 2000;
 
 /**
  * The period that reaches a given accuracy soonest. A run takes N(τ) steps of C + S/τ seconds each, and N grows about as
@@ -39,6 +39,7 @@ export class Pacer {
   /** The last few measurements, so that one slow round does not move the period. */
   private recent: { step: number; sync: number }[] = [];
   private startMs = 0;
+  private unmeasured: readonly Report[] | undefined;
 
   constructor(
     private readonly period: Period,
@@ -47,6 +48,8 @@ export class Pacer {
 
   /** The length of the round that starts now. */
   next(): { steps: number; seconds?: number } {
+    if (this.unmeasured) this.measure(this.unmeasured);
+    this.unmeasured = undefined;
     const { period, recent } = this;
     const { stepsPerEpoch } = this.job.data.plan;
     this.startMs = performance.now();
@@ -63,10 +66,14 @@ export class Pacer {
     return { steps: Math.min(steps, Math.ceil(totalSteps(this.job) / MIN_ROUNDS)) };
   }
 
-  /** Measures the round that `next` began, which has just synced. */
+  /** Says that the round that `next` began has synced, and so is worth measuring. */
   synced(reports: readonly Report[]): void {
-    const { computeSeconds } = figuresOf(reports);
-    const sync = Math.max(0, (performance.now() - this.startMs) / 1000 - computeSeconds);
+    this.unmeasured = reports;
+  }
+
+  /** All that a round costs beside its steps counts as its sync, a validation or a checkpoint after it included. */
+  private measure(reports: readonly Report[]): void {
+    const sync = Math.max(0, (performance.now() - this.startMs) / 1000 - figuresOf(reports).computeSeconds);
     const step = figuresOf(reports.map((report) => ({ ...report, seconds: report.stepSeconds }))).computeSeconds;
     this.recent = [...this.recent.slice(-4), { step, sync }];
   }

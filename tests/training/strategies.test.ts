@@ -21,6 +21,8 @@ const line = () =>
     layers: [tf.layers.dense({ inputShape: [1], units: 1, useBias: false, kernelInitializer: 'zeros' })],
   });
 const onLine = { ...asGiven, model: line, loss: 'meanSquaredError', batchSize: 1, epochs: 1 };
+/** The loss -w has the gradient -1 wherever w is, so w adds up the rates of the steps, in whatever order they came. */
+const slope = (_, output) => tf.neg(tf.mean(output));
 const targets = (...ys) => ys.map((label) => ({ features: [1], label }));
 
 describe('one worker equals local training', () => {
@@ -46,6 +48,19 @@ describe('one worker equals local training', () => {
     const { model } = await run({ ...onLine, optimizer, ...every(2) }, partitioned(targets(...ys)));
     expect(model.weights[0]).toBeCloseTo(w, 5);
   });
+});
+
+test.each([
+  ['linear', (t) => 1 - t / 40],
+  ['cosine', (t) => (1 + Math.cos((Math.PI * t) / 40)) / 2],
+])('%s annealing spans the run', async (anneal, curve) => {
+  const options = { ...onLine, loss: slope, optimizer: { name: 'sgd', learningRate: 1 }, epochs: 20, anneal };
+  const { model } = await run({ ...options, ...every(15) }, partitioned(targets(0, 0)));
+  const rates = Array.from({ length: 40 }, (_, t) => curve(t) * (t === 0 ? 0.5 : 1));
+  expect(model.weights[0]).toBeCloseTo(
+    rates.reduce((sum, rate) => sum + rate),
+    4,
+  );
 });
 
 test('synchronous equals one worker with K times the batch', async () => {
@@ -163,9 +178,13 @@ describe('traffic', () => {
 
 describe('hogwild', () => {
   test('applies every update once', async () => {
-    // The loss -w has the gradient -1 wherever w is, so w counts the steps in whatever order they came.
-    const loss = (_, output) => tf.neg(tf.mean(output));
-    const options = { ...onLine, loss, optimizer: { name: 'sgd', learningRate: 1 }, epochs: 60, strategy: hogwild() };
+    const options = {
+      ...onLine,
+      loss: slope,
+      optimizer: { name: 'sgd', learningRate: 1 },
+      epochs: 60,
+      strategy: hogwild(),
+    };
     const { model } = await run(options, partitioned(targets(0), targets(0), targets(0)));
     expect(model.weights[0]).toBe(180);
   });

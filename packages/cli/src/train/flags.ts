@@ -25,7 +25,7 @@ import {
 /** Flags that `train` takes under the same name. */
 export const PASSED_ON = [
   ...['workers', 'epochs', 'batchSize', 'seed', 'maxSeconds', 'target', 'patience', 'monitor', 'validateEvery'],
-  ...['shuffle', 'repartition', 'repartitionMethod', 'storage', 'prefetch', 'steps', 'weights', 'freeze'],
+  ...['shuffle', 'repartition', 'repartitionMethod', 'storage', 'prefetch', 'steps', 'weights', 'freeze', 'anneal'],
 ] as const satisfies (keyof TrainOptions)[];
 
 const STRATEGIES = ['periodic', 'dynamic', 'synchronous', 'hogwild', 'gd', 'sgd', 'scd', 'cocoa'] as const;
@@ -127,6 +127,7 @@ export function addTrainFlags(command: Command): Command {
     .option('--batch-size <b>', 'examples in each step of each worker (default: 32)', positiveInteger)
     .addOption(choice('--optimizer <name>', 'the update rule (default: adam, or sgd with --momentum)', OPTIMIZERS))
     .option('--lr <rate>', "the learning rate (default: the optimizer's own)", positiveNumber)
+    .addOption(choice('--anneal <curve>', 'warm the rate up, then lower it to 0 over --epochs', ['linear', 'cosine']))
     .option('--momentum <m>', 'for sgd, nesterov and rmsprop', fraction)
     .option('--weight-decay <d>', 'L2 decay of the weights', nonNegativeNumber)
     .option('--clip-norm <c>', 'limit the L2 norm of the gradient', positiveNumber)

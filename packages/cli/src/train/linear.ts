@@ -7,7 +7,7 @@ const LOSSES = { linear: 'squared', logistic: 'logistic', svm: 'hinge' } as cons
 /** The values of `--model` that name a linear model. */
 export const LINEAR_MODELS = Object.keys(LOSSES);
 
-const OPTIMIZER_FLAGS = ['optimizer', 'momentum', 'weightDecay', 'clipNorm'] as const;
+const OPTIMIZER_FLAGS = ['optimizer', 'momentum', 'weightDecay', 'clipNorm', 'anneal'] as const;
 
 /** The strategy that is named, or that other flags imply. Without one, a linear model chooses by its data. */
 export function strategyNameOf(flags: TrainFlags): TrainFlags['strategy'] {

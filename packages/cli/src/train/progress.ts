@@ -42,7 +42,7 @@ export class Progress {
     const byEpochs = (((nowMs - first.ms) / 1000) * (epochs - round.epoch)) / (round.epoch - first.epoch);
     const left = Math.max(0, Math.min(byEpochs, this.maxSeconds - this.seconds));
     const status = [
-      `epoch ${round.epoch.toFixed(2)}${Number.isFinite(epochs) ? `/${epochs}` : ''}`,
+      `epoch ${round.epoch.toFixed(2)}${Number.isFinite(epochs) ? `/${Number(epochs.toFixed(2))}` : ''}`,
       formatMetrics({ loss: round.loss, ...this.measures }),
       `${formatNumber(Math.round(round.examples / round.seconds.total))} examples/s`,
       ...(Number.isFinite(left) ? [`${formatSeconds(left)} left`] : []),

@@ -52,5 +52,7 @@ export async function settleOptions(examples: Dataset<Examples>, options: TrainO
     ignoreLabel: options.ignoreLabel ?? options.description?.ignoreLabel ?? ignoreLabel,
     optimizer: optimizerOf(options.optimizer, optimizer),
   };
-  return { ...settled, model: { architectureFor: (data) => importer.architectureFor(data, settled, examples) } };
+  const architectureFor: ModelFamily['architectureFor'] = (data, run) =>
+    importer.architectureFor(data, { ...settled, optimizer: { ...settled.optimizer, ...run.optimizer } }, examples);
+  return { ...settled, model: { architectureFor } };
 }

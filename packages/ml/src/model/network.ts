@@ -7,6 +7,7 @@ import { portableUpdates } from '../compute/optimizer/update.js';
 import type { BackendName, Loss, OptimizerOptions, ReplicaOptions, WeightEntry } from '../compute/replica.js';
 import type { DataDescription } from '../data/description.js';
 import { either, oneOf, rules } from '../training/check-options.js';
+import type { TrainOptions } from '../training/options.js';
 import type { DataSummary } from '../training/rows/summary.js';
 import type { Architecture } from './architecture.js';
 import { createLocalNetwork } from './local-network.js';
@@ -91,7 +92,9 @@ function checkImageShape(expected: Shape, found: Shape = []): void {
 export async function networkFamily(
   options: NetworkOptions & { seed?: number },
   slots?: number,
-): Promise<{ architectureFor(data: DataSummary, options?: unknown, saved?: Signature): Architecture }> {
+): Promise<{
+  architectureFor(data: DataSummary, run?: Pick<TrainOptions, 'optimizer'>, saved?: Signature): Architecture;
+}> {
   const { model, lossWeights, description, optimizer = { name: 'adam' }, seed = 1 } = options;
   const { ignoreLabel = description?.ignoreLabel } = options;
   const backend = await useBackend(options.backend ?? 'auto', slots);
@@ -116,7 +119,8 @@ export async function networkFamily(
   }
 
   return {
-    architectureFor(data, _options, saved) {
+    architectureFor(data, run, saved) {
+      const { schedule = optimizer.schedule } = run?.optimizer ?? {};
       const labels = labelsPerOutput(data.labels, saved ?? outline);
       const indexed = outline.outputs.map(({ shape }, i) =>
         saved ? saved.outputs[i].kind === 'classes' : areIndexes(shape, labels[i]?.width),
@@ -124,7 +128,14 @@ export async function networkFamily(
       const loss = outline.outputs.map((output, i) => given[i] ?? usualLoss(output, indexed[i]));
       const outputs = outline.outputs.map((output, i) => signatureOf(output, loss[i], indexed[i]));
       const signature = saved ?? { inputs: outline.inputs, outputs, ignoreLabel };
-      const replica: ReplicaOptions = { model, loss, lossWeights, ignoreLabel, optimizer, backend };
+      const replica: ReplicaOptions = {
+        model,
+        loss,
+        lossWeights,
+        ignoreLabel,
+        optimizer: { ...optimizer, schedule },
+        backend,
+      };
       const lossNames = loss.map((each) => (typeof each === 'string' ? each : null));
       return {
         id: randomUUID(),

@@ -1,5 +1,5 @@
 import { ShoalError, type Dataset } from 'shoal';
-import type { OptimizerOptions } from '../compute/replica.js';
+import type { OptimizerOptions, Schedule } from '../compute/replica.js';
 import type { ImportedModel } from '../import/import-model.js';
 import { importers } from '../import/importer.js';
 import type { ModelFamily } from '../model/architecture.js';
@@ -35,6 +35,8 @@ export interface TrainOptions extends Omit<NetworkOptions, 'model' | 'optimizer'
   freeze?: readonly string[];
   /** The default is Adam at a rate of 0.001, or `sgd` if a momentum is given. */
   optimizer?: Partial<OptimizerOptions>;
+  /** Raises the learning rate over the first twentieth of the run, and lowers it to 0 by its end, along this curve. */
+  anneal?: 'linear' | 'cosine';
   /** How the workers cooperate. For a network, the default is `periodicAveraging()`; a linear model chooses. */
   strategy?: Strategy;
   /** Logical workers, on which the result depends. The default is one for each slot. */
@@ -97,6 +99,7 @@ export function checkTrainOptions(options: TrainOptions): void {
     weights: rules.text,
     freeze: ['a list of names', (value: unknown) => Array.isArray(value) && value.every(rules.text[1])],
     strategy: having('rounds', 'a strategy, such as periodicAveraging()'),
+    anneal: oneOf('linear', 'cosine'),
     workers: rules.positiveCount,
     batchSize: rules.positiveCount,
     seed: rules.integer,
@@ -125,6 +128,10 @@ export function checkTrainOptions(options: TrainOptions): void {
   }
   if (options.epochs !== undefined && options.steps !== undefined)
     throw new ShoalError('INVALID_ARGUMENT', 'train: give epochs or steps, but not both.');
+  if (options.anneal && options.optimizer?.schedule)
+    throw new ShoalError('INVALID_ARGUMENT', 'train: give anneal or a schedule, but not both.');
+  if (options.anneal && (options.epochs ?? options.steps) === undefined)
+    throw new ShoalError('INVALID_ARGUMENT', "train: anneal needs the run's length, in epochs or steps.");
   for (const name of ['patience', 'validateEvery'] as const) {
     if (options[name] !== undefined && !options.validation) {
       throw new ShoalError('INVALID_ARGUMENT', `train: ${name} needs validation data.`);
@@ -140,4 +147,12 @@ export function epochsOf(options: TrainOptions, stepsPerEpoch: number, strategy?
   if (strategy?.defaultEpochs !== undefined) return strategy.defaultEpochs;
   const usual = Math.max(5, Math.ceil(1000 / stepsPerEpoch));
   return options.target || options.patience ? 20 * usual : usual;
+}
+
+/** The schedule that `anneal` stands for. */
+export function annealingOf(options: TrainOptions, stepsPerEpoch: number): Schedule {
+  const steps = Math.max(1, Math.round(epochsOf(options, stepsPerEpoch) * stepsPerEpoch));
+  const curve =
+    options.anneal === 'cosine' ? ({ name: 'cosine' } as const) : ({ name: 'polynomial', power: 1 } as const);
+  return { ...curve, steps, warmupSteps: Math.ceil(steps / 20) };
 }

@@ -1,7 +1,7 @@
 import { messageOf, ShoalError, type Dataset } from 'shoal';
 import { settleOptions, type RunOptions } from '../import/settle-options.js';
 import type { Metrics } from '../metrics/metrics.js';
-import type { Architecture } from '../model/architecture.js';
+import type { Architecture, ModelFamily } from '../model/architecture.js';
 import { Model } from '../model/model.js';
 import { networkFamily } from '../model/network.js';
 import { scoreOn } from '../model/scoring.js';
@@ -10,7 +10,7 @@ import { periodicAveraging } from '../strategies/periodic.js';
 import { Checkpoints } from './checkpoints.js';
 import { newPublisher } from './events.js';
 import { RoundMeter, totalsOf, type RoundRecord, type RunInfo, type Totals } from './history.js';
-import { checkTrainOptions, epochsOf, type TrainOptions } from './options.js';
+import { annealingOf, checkTrainOptions, epochsOf, type TrainOptions } from './options.js';
 import { RoundLoop } from './round-loop.js';
 import type { Examples } from './rows/pack.js';
 import type { StopReason } from './stopping.js';
@@ -87,8 +87,14 @@ async function run(examples: Dataset<Examples>, options: RunOptions, defer: Defe
   const resumed = checkpoints?.resumed;
   const { seed = 1, batchSize = 32, workers = resumed?.identity.workers } = options;
 
-  const { packed, held, architecture } = await load(examples, options, defer);
+  const { packed, held, family } = await load(examples, options, defer);
   const data = dealData(packed, { ...options, seed, batchSize, workers });
+  const annealed = options.anneal && {
+    optimizer: { ...options.optimizer, schedule: annealingOf(options, data.plan.stepsPerEpoch) },
+  };
+  const architecture = await family.architectureFor(packed.summary, { ...options, ...annealed });
+  checkFit(architecture.signature, packed.summary, 'training');
+  if (held) checkFit(architecture.signature, held.summary, 'validation');
   const strategy = options.strategy ?? architecture.defaultStrategy ?? periodicAveraging();
   const variant = strategy.suit?.(architecture, packed.summary);
   const { shuffle = true, repartition = 'always', repartitionMethod = 'balanced' } = options;
@@ -167,12 +173,12 @@ function warnIfShort({ converged, stoppedBy, strategy, rounds, train: { gap, gra
   );
 }
 
-/** Reads the training and validation data, and refuses either if it does not fit the model. */
+/** Reads the training and validation data, and builds the model. */
 async function load(
   examples: Dataset<Examples>,
   options: RunOptions,
   defer: Defer,
-): Promise<{ packed: PackedData; held?: PackedData; architecture: Architecture }> {
+): Promise<{ packed: PackedData; held?: PackedData; family: ModelFamily }> {
   const { model, validation, signal = new AbortController().signal } = options;
   const pack = async (rows: Dataset<Examples>, role: string): Promise<PackedData> => {
     const ignoreLabel = options.ignoreLabel ?? options.description?.ignoreLabel;
@@ -189,11 +195,7 @@ async function load(
   ] as const;
   await Promise.allSettled(work);
   const [packed, held, family] = await Promise.all(work);
-
-  const architecture = await family.architectureFor(packed.summary, options);
-  checkFit(architecture.signature, packed.summary, 'training');
-  if (held) checkFit(architecture.signature, held.summary, 'validation');
-  return { packed, held, architecture };
+  return { packed, held, family };
 }
 
 function rememberLast(score: (weights: Float32Array) => Promise<Metrics>): typeof score {

@@ -3,9 +3,12 @@ export function printJson(value: unknown): void {
   console.log(JSON.stringify(value));
 }
 
+/** `toLocaleString` would do, but takes 30 ms to load its locale. */
+const groupDigits = (value: number): string => String(value).replace(/\B(?=(\d{3})+$)/g, ',');
+
 /** Four significant digits, or all the digits of a whole number. */
 export function formatNumber(value: number): string {
-  if (Math.abs(value) >= 1000 || Number.isInteger(value)) return Math.round(value).toLocaleString('en-US');
+  if (Math.abs(value) >= 1000 || Number.isInteger(value)) return groupDigits(Math.round(value));
   return value.toPrecision(4);
 }
 

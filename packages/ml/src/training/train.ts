@@ -24,7 +24,7 @@ export interface TrainingSummary extends RunInfo, Totals {
   converged?: boolean;
   executorsLost: number;
   weightsSha256: string;
-  /** The final model's scores on the training data, or on about 4,000 rows of it, with the strategy's own measures. */
+  /** The final model's scores on the training data, or on about 2,000 rows of it, with the strategy's own measures. */
   train: Metrics;
   validation?: Metrics;
 }
@@ -39,7 +39,7 @@ export interface TrainResult {
 
 type Defer = TrainingJob['defer'];
 
-const SCORED_TRAINING_ROWS = 4000;
+const SCORED_TRAINING_ROWS = 2000;
 
 /**
  * Trains a model on a dataset of examples, which is read once and then stays on the executors.

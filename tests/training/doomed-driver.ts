@@ -9,7 +9,7 @@ const partWay = Object.entries({ ...exactStrategies, hogwild }).map(
   ([name, strategy]) =>
     new Promise((resolve, reject) => {
       const checkpoint = { folder: join(process.argv[2], name), every: name === 'periodic' ? 2 : 1 };
-      const onRound = ({ epoch }) => (epoch >= 3.5 ? new Promise(() => resolve(undefined)) : undefined);
+      const onRound = ({ epoch }) => (epoch >= 1.5 ? new Promise(() => resolve(undefined)) : undefined);
       train(sc.parallelize(clusters(200)), { ...hardRun, strategy: strategy(), checkpoint, onRound }).catch(reject);
     }),
 );

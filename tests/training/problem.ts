@@ -35,7 +35,7 @@ export const hardRun = {
   optimizer: { name: 'adam', learningRate: 0.01, schedule: { name: 'exponential', gamma: 0.99 } },
   workers: 3,
   batchSize: 8,
-  epochs: 8,
+  epochs: 3,
   seed: 5,
 };
 

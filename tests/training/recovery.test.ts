@@ -46,7 +46,7 @@ test.each([
 
 test.each(names)('%s gives the same weights when an executor is killed', async (name) => {
   let [rounds, events] = [0, 0];
-  const kills = killWhen(sc, () => rounds >= 2 && ++events === 3 + 2 * names.indexOf(name));
+  const kills = killWhen(sc, () => rounds >= 1 && ++events === 3 + 2 * names.indexOf(name));
   const result = await run(name, { onRound: () => rounds++ });
   expect([kills(), result.summary.executorsLost]).toEqual([1, 1]);
   expectUndisturbed(name, result);

@@ -1,7 +1,8 @@
 import { Context } from 'shoal';
 import { dynamicAveraging, hogwild, mean, Net, periodicAveraging, synchronous, tf, train } from 'shoal/ml';
-import { clusters, hardRun, largestDifference, noisyNetwork, plainNetwork } from './problem.js';
+import { clusters, hardRun, largestDifference, noisyNetwork, plainNetwork, temporaryFolders } from './problem.js';
 
+const newFolder = temporaryFolders();
 let sc;
 beforeAll(async () => void (sc = await Context.start({ executors: 2, slots: 1 })));
 afterAll(() => sc.stop());
@@ -187,6 +188,22 @@ describe('hogwild', () => {
     };
     const { model } = await run(options, partitioned(targets(0), targets(0), targets(0)));
     expect(model.weights[0]).toBe(180);
+  });
+
+  test("resumes with Adam's state, without which steps would be several times too long", async () => {
+    const checkpoint = { folder: newFolder(), resume: true };
+    const options = { ...onLine, loss: slope, optimizer: { name: 'adam', learningRate: 1 }, strategy: hogwild() };
+    const after = async (epochs) => (await run({ ...options, checkpoint, epochs }, partitioned(targets(0)))).model;
+    const [first, second] = [await after(100), await after(125)];
+    expect(second.weights[0] - first.weights[0]).toBeCloseTo(25, 1);
+  });
+
+  test('does not add up the moves of batch-norm statistics', async () => {
+    const model = () => tf.sequential({ layers: [tf.layers.batchNormalization({ inputShape: [1], momentum: 0.5 })] });
+    const points = [2, 4].map((x) => ({ features: [x], label: 0 }));
+    const options = { ...onLine, model, batchSize: 2, epochs: 25, strategy: hogwild({ exchangeEvery: 25 }) };
+    const { weights } = (await run(options, partitioned(points, points))).model;
+    expect([...weights.subarray(2)]).toEqual([expect.closeTo(3, 4), expect.closeTo(1, 4)]);
   });
 
   test('keeps a fast worker within the bound on staleness', async () => {

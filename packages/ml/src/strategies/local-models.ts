@@ -153,14 +153,14 @@ export class LocalModels<Own> {
     return reports;
   }
 
-  private snapshots(withWeights: boolean): Promise<WorkerSnapshot[]> {
+  private async snapshots(withWeights: boolean): Promise<WorkerSnapshot[]> {
     const { handout } = this;
-    return this.workers
-      .read((worker) => {
-        receive(worker, handout);
-        return worker.save(withWeights);
-      })
-      .collect();
+    const saved = this.workers.read((worker) => {
+      receive(worker, handout);
+      return worker.save(withWeights);
+    });
+    // One job each, as together a large model's snapshots may be more than a job may return.
+    return Promise.all(this.everyone.map(async (worker) => (await saved.selectPartitions([worker]).collect())[0]));
   }
 
   private weightsOf(mean: Broadcast<Mean>): Float32Array {

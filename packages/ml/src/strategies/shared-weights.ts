@@ -1,7 +1,27 @@
 import { currentTask, ShoalError, type Service } from 'shoal';
+import type { WeightEntry } from '../compute/replica.js';
 
-/** The parameter server: it adds a change to its weights, and answers with them. */
-export type ParameterServer = Service<Float32Array, Float32Array>;
+type Range = Pick<WeightEntry, 'offset' | 'size' | 'trainable'>;
+
+/**
+ * What an executor has done since its last exchange. Trained weights go as differences, which add up. Batch-norm
+ * statistics go as they are: several workers' moves towards one value would overshoot it, and make a variance negative.
+ */
+export interface Change {
+  layout: readonly Range[];
+  values: Float32Array;
+}
+
+/** The parameter server: it takes in a change, if there is one, and answers with its weights. */
+export type ParameterServer = Service<Change | undefined, Float32Array>;
+
+/** The server's part of an exchange. */
+export function applyChange(weights: Float32Array, { layout, values }: Change): void {
+  for (const { offset, size, trainable } of layout) {
+    if (trainable) for (let i = offset; i < offset + size; i++) weights[i] += values[i];
+    else weights.set(values.subarray(offset, offset + size), offset);
+  }
+}
 
 const [LOCK, LOADED, FLAGS] = [0, 1, 2];
 const LOCK_TIMEOUT_MS = 120_000;
@@ -15,15 +35,18 @@ export class SharedWeights {
   /** The server's weights as of the last exchange. `weights` differs from it by what has not been sent yet. */
   private readonly base: Float32Array;
   private readonly flags: Int32Array;
+  private readonly layout: readonly Range[];
 
   constructor(
     private readonly server: ParameterServer,
+    layout: readonly Range[],
     size: number,
   ) {
     const buffer = currentTask().sharedBuffer(server, 4 * (FLAGS + 2 * size));
     this.flags = new Int32Array(buffer, 0, FLAGS);
     this.weights = new Float32Array(buffer, 4 * FLAGS, size);
     this.base = new Float32Array(buffer, 4 * (FLAGS + size), size);
+    this.layout = layout.map((entry) => ({ offset: entry.offset, size: entry.size, trainable: entry.trainable }));
   }
 
   /** Fetches the weights, if this executor has none yet. */
@@ -34,21 +57,23 @@ export class SharedWeights {
   /** Adds what a step changed. */
   add(before: Float32Array, after: Float32Array): void {
     const { weights } = this;
-    for (let i = 0; i < weights.length; i++) if (after[i] !== before[i]) weights[i] += after[i] - before[i];
+    for (const { offset, size, trainable } of this.layout) {
+      if (!trainable) weights.set(after.subarray(offset, offset + size), offset);
+      // Leaving alone what has not changed spares sparse updates from overwriting each other.
+      else for (let i = offset; i < offset + size; i++) if (after[i] !== before[i]) weights[i] += after[i] - before[i];
+    }
   }
 
   /** Exchanges with the server unless another slot is doing so. */
   async tryExchange(): Promise<boolean> {
     if (Atomics.compareExchange(this.flags, LOCK, 0, 1) !== 0) return false;
     try {
-      const { weights, base } = this;
-      const change = new Float32Array(weights.length);
-      for (let i = 0; i < change.length; i++) change[i] = weights[i] - base[i];
-      const latest = await this.server.call(change);
-      // Adding only the other executors' part keeps what this one's slots have added during the call.
-      for (let i = 0; i < change.length; i++) weights[i] += latest[i] - base[i] - change[i];
-      base.set(latest);
-      Atomics.store(this.flags, LOADED, 1);
+      if (Atomics.load(this.flags, LOADED) === 1) await this.sendChange();
+      else {
+        this.base.set(await this.server.call(undefined));
+        this.weights.set(this.base);
+        Atomics.store(this.flags, LOADED, 1);
+      }
       return true;
     } finally {
       Atomics.store(this.flags, LOCK, 0);
@@ -63,5 +88,18 @@ export class SharedWeights {
         throw new ShoalError('UNAVAILABLE', `A slot has waited ${LOCK_TIMEOUT_MS / 1000} s for the parameter server.`);
       }
     }
+  }
+
+  private async sendChange(): Promise<void> {
+    const { weights, base, layout } = this;
+    const trained = layout.filter(({ trainable }) => trainable);
+    const values = weights.slice();
+    for (const { offset, size } of trained) for (let i = offset; i < offset + size; i++) values[i] -= base[i];
+    const latest = await this.server.call({ layout, values });
+    // Adding only the other executors' part keeps what this one's slots have added during the call.
+    for (const { offset, size } of trained) {
+      for (let i = offset; i < offset + size; i++) weights[i] += latest[i] - base[i] - values[i];
+    }
+    base.set(latest);
   }
 }

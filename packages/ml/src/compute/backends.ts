@@ -37,7 +37,7 @@ async function useFastest(slots: number | undefined): Promise<BackendName> {
   if (await gpuServes(slots)) return 'tensorflow';
   const obstacle = await obstacleTo('native');
   if (!obstacle) return 'native';
-  warnOnce(`Using the wasm back end, which is several times slower. ${obstacle}`);
+  warnOnce(`Using the wasm back end, which is much slower. ${obstacle}`);
   return useBackend('wasm');
 }
 

@@ -1,20 +1,15 @@
 import { describe, expect, test } from '@jest/globals';
-import { execFile } from 'node:child_process';
-import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
+import { runNode } from '../support/run-node.js';
+import { jsonOf } from '../support/shoal-command.js';
 import { cases } from './cases.js';
 import type { Report } from './run.js';
-
-const RUN = fileURLToPath(new URL('run.ts', import.meta.url));
 
 /** These use operations that some back end leaves to plain JavaScript, or that cannot be recorded. */
 const MAY_BE_SLOW = /conv3d|3-D|trigonometry|cumulative|scaleByValue|Einstein|gather from each|draws random numbers/;
 
 /** Runs every case and check on a back end, in a process of its own. */
 export async function runSuite(backend: string, env: NodeJS.ProcessEnv = {}, node = process.execPath): Promise<Report> {
-  const options = { env: { ...process.env, ...env }, timeout: 600_000, maxBuffer: 2 ** 26 };
-  const { stdout } = await promisify(execFile)(node, ['--import', 'tsx', RUN, backend], options);
-  return JSON.parse(stdout) as Report;
+  return jsonOf(await runNode(['--import', 'tsx', 'tests/conformance/run.ts', backend], env, node));
 }
 
 /** Makes a test of each case and check. */

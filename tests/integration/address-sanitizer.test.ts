@@ -11,8 +11,8 @@ const env = {
   SHOAL_CXXFLAGS: '-O1 -fsanitize=address',
   // Node is not built with it, so it must be loaded first. It needs the C++ library in order to follow exceptions.
   LD_PRELOAD: `${library('libasan.so')} ${library('libstdc++.so')}`,
-  // V8 never frees its own memory.
-  ASAN_OPTIONS: 'detect_leaks=0:malloc_context_size=0',
+  // V8 never frees some of its memory, and allocates so often that the default bookkeeping is slow.
+  ASAN_OPTIONS: 'detect_leaks=0:malloc_context_size=0:quarantine_size_mb=4',
 };
 
 const compile = `

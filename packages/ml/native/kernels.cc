@@ -4,6 +4,7 @@
 #include "kernels/linear.h"
 #include "kernels/local-response.h"
 #include "kernels/map.h"
+#include "kernels/means.h"
 #include "kernels/pooled-filter.h"
 #include "kernels/reduce.h"
 #include "kernels/rows.h"
@@ -18,10 +19,12 @@ namespace {
 constexpr Kernel kKernels[] = {
     {"batchNorm", batchNorm},
     {"batchNormGrad", batchNormGrad},
+    {"blend", blend},
     {"columnSteps", columnSteps},
     {"copy", copy},
     {"crossEntropy", crossEntropy},
     {"depthwise", depthwise},
+    {"distance", distance},
     {"fill", fill},
     {"gemm", gemm},
     {"lineProducts", lineProducts},

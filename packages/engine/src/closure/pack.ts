@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { ByteWriter } from '../codec/bytes.js';
+import { ByteWriter, type Allocate } from '../codec/bytes.js';
 import { VIEW_NAMES, bytesOf } from '../codec/views.js';
 import { BASES, lineageOf, type Base, type Lineage } from './bases.js';
 import { Require, capture, type Captured, type Closure } from './capture.js';
@@ -21,12 +21,13 @@ export type Packed = { bytes: Uint8Array; handles: Handle[] };
  * Copies a value and all that it reaches, functions and classes included, as they are now.
  *
  * @param what Names the value in errors: 'the function given to map'.
+ * @param allocate Gives the memory to write to.
  */
-export function pack(value: unknown, what: string): Packed {
+export function pack(value: unknown, what: string, allocate?: Allocate): Packed {
   indexBuiltins();
   const packer = new Packer();
   try {
-    return packer.pack(value);
+    return packer.pack(value, allocate);
   } catch (thrown) {
     const overflow = (thrown as Error | undefined)?.message === 'Maximum call stack size exceeded';
     const reason = overflow ? new Refusal('is nested too deeply. Flatten it into an array.') : thrown;
@@ -47,7 +48,7 @@ class Packer {
   private readonly captured = new Map<Callable, Captured>();
   private readonly bodies: { fn: Callable; closure: Closure; path: Step[] }[] = [];
 
-  pack(root: unknown): Packed {
+  pack(root: unknown, allocate?: Allocate): Packed {
     const { out } = this;
     out.byte(VERSION);
     this.value(root);
@@ -60,7 +61,7 @@ class Packer {
     for (const key of this.modules.keys()) out.text(key);
     this.strings.finish();
     out.float(tables);
-    return { bytes: out.finish(), handles: this.handles };
+    return { bytes: out.finish(allocate), handles: this.handles };
   }
 
   private value(value: unknown): void {

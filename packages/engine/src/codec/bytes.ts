@@ -9,6 +9,9 @@ const BEYOND_LATIN1 = /[\u0100-\uffff]/;
 
 let spare: Buffer | undefined;
 
+/** Gives exactly `size` bytes, at the start of their buffer. */
+export type Allocate = (size: number) => Uint8Array;
+
 /** Builds a message. Fixed-width numbers are little-endian, as typed arrays are wherever Shoal runs. */
 export class ByteWriter {
   private buffer = spare ?? Buffer.allocUnsafeSlow(64 * 1024);
@@ -95,8 +98,8 @@ export class ByteWriter {
   }
 
   /** The message, in memory of its own. The writer must not be used again. */
-  finish(): Uint8Array {
-    const message = new Uint8Array(this.length);
+  finish(allocate?: Allocate): Uint8Array {
+    const message = allocate?.(this.length) ?? new Uint8Array(this.length);
     let from = 0;
     let to = 0;
     for (const { at, bytes } of this.borrowed) {

@@ -52,7 +52,7 @@ export class Node implements Vertex {
   readonly partitioner: Partitioner | undefined;
   /** Its own and those of all its ancestors. */
   readonly watchers: readonly Watcher[];
-  /** For the writer of a shuffle: how many rows each partition wrote. */
+  /** For the writer of a shuffle: how many rows each partition wrote. For `writeValue`, how many bytes. */
   readonly rowCounts: number[] = [];
   /** For a level of a tree: the values that were small enough to come to the driver. */
   readonly handed: (Uint8Array | undefined)[] = [];

@@ -3,7 +3,7 @@
 import { MAX_ENCLOSED_BYTES } from '../driver/driver-blocks.js';
 import type { Driver } from '../driver/driver.js';
 import type { Result } from '../driver/job.js';
-import type { Payload } from '../transport/messages.js';
+import { MAX_INLINE_BYTES, type Payload } from '../transport/messages.js';
 import { DriverBroadcast, type Broadcast } from '../variables/broadcast.js';
 import { collect, emptyError } from './actions.js';
 import { Node } from './node.js';
@@ -29,7 +29,7 @@ class Tree {
       operator(group, placement) {
         const length = Math.min(fanIn, writer.partitions - group * fanIn);
         const maps = Array.from({ length }, (_, i) => group * fanIn + i);
-        const values = maps.map((map) => writer.handed[map] ?? placement.sourcesOf(writer, [{ map, bucket: 0 }])[0]);
+        const values = maps.map((map) => writer.handed[map] ?? { source: placement.sourcesOf(writer, [{ map, bucket: 0 }])[0], map, size: writer.rowCounts[map] });
         return { kind: 'readValues', values };
       },
     });
@@ -64,5 +64,5 @@ export async function allReduce<T>(driver: Driver, values: Node, fn: Payload, fi
   const { bytes, origin } = result as Extract<Result, { bytes: unknown }>;
   const block = driver.blocks.share(bytes, origin);
   if (block.size > MAX_ENCLOSED_BYTES) driver.pool.sendAll({ kind: 'prefetch', payload: block });
-  return new DriverBroadcast(driver, block);
+  return new DriverBroadcast(driver, block, block.size > MAX_INLINE_BYTES);
 }

@@ -1,5 +1,6 @@
 import type { Enclosure } from '../slot/task.js';
 import { BlockStore } from '../storage/block-store.js';
+import { BufferPool, isPooled, keepWhileViewed } from '../storage/buffer-pool.js';
 import { MAX_INLINE_BYTES, type BlockRef, type Payload, type Reply } from '../transport/messages.js';
 import type { Metrics } from './events.js';
 import type { Member } from './executor-pool.js';
@@ -18,6 +19,7 @@ export class DriverBlocks {
   private readonly shared = new Map<string, { size: number; holders: Member[] }>();
   /** The slots that each small block has been enclosed for. */
   private readonly recipients = new WeakMap<BlockRef, Set<string>>();
+  private readonly pool = new BufferPool(MEMORY_BYTES);
   private count = 0;
 
   constructor(
@@ -25,14 +27,19 @@ export class DriverBlocks {
     private readonly lifetimes: Lifetimes,
     private readonly metrics: Metrics,
   ) {
-    this.store = new BlockStore(folder, MEMORY_BYTES);
+    this.store = new BlockStore(folder, MEMORY_BYTES, this.pool);
   }
 
-  /** Stores bytes for any executor, for as long as the returned object lives. `origin` already has them as `block`. */
-  share(bytes: Uint8Array, origin?: { member: Member; block: string }): BlockRef {
-    const ref = { block: origin?.block ?? this.newId(), size: bytes.length };
+  /** Stores bytes for any executor, for as long as the returned object lives. `ref` is for a block that was announced. */
+  share(bytes: Uint8Array, ref = this.announce({ block: this.newId(), size: bytes.length })): BlockRef {
     this.store.put(ref.block, bytes);
-    this.shared.set(ref.block, { size: ref.size, holders: origin ? [origin.member] : [] });
+    return ref;
+  }
+
+  /** Lets a block spread from its holder before the driver has it. */
+  announce({ block, size }: BlockRef, holder?: Member): BlockRef {
+    const ref = { block, size };
+    this.shared.set(block, { size, holders: holder ? [holder] : [] });
     this.lifetimes.tie(ref, ref.block, ref.size + OVERHEAD_BYTES);
     return ref;
   }
@@ -67,7 +74,12 @@ export class DriverBlocks {
   }
 
   bytesOf({ block }: BlockRef): Uint8Array {
-    return this.store.get(block)!;
+    return keepWhileViewed(this.pool.lend(this.store.get(block)!));
+  }
+
+  /** Memory for a block that is about to be fetched and shared. */
+  allocate(size: number): Uint8Array {
+    return isPooled(size) ? this.pool.take(size).bytes : new Uint8Array(size);
   }
 
   /** Tells an executor where to get a block. Those that ask form a binary tree, so the driver sends it only once. */

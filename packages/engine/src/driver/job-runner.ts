@@ -230,7 +230,7 @@ export class JobRunner {
     for (const { vertex } of inputs) if (vertex.keeps) this.tie(vertex as Node);
     if (!isResult) this.tie(launch.stage as Node);
     const code = parts.flatMap(({ operator }) =>
-      operator?.kind === 'readShuffle' ? [] : shipping.shippedIn(operator),
+      operator?.kind === 'readShuffle' || operator?.kind === 'readValues' ? [] : shipping.shippedIn(operator),
     );
     const broadcasts = code.flatMap((payload) => shipping.broadcastsIn(payload));
     const bytes = serialize({

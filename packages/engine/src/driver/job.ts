@@ -3,7 +3,8 @@ import { resultTooLarge } from '../dataset/limits.js';
 import type { Node } from '../dataset/node.js';
 import { FileWriter } from '../storage/frames.js';
 import type { Tally } from '../slot/task.js';
-import { sizeOf, type Payload } from '../transport/messages.js';
+import { MAX_INLINE_BYTES, sizeOf, type BlockRef, type Payload } from '../transport/messages.js';
+import { pullBlock } from '../transport/pull-block.js';
 import type { Driver } from './driver.js';
 import type { Member } from './executor-pool.js';
 import { nextId } from './shipping.js';
@@ -24,7 +25,7 @@ export interface JobOptions {
 }
 
 /** One partition's result. In the mode `spool` it may be a file, which the receiver removes. */
-export type Result = { bytes: Uint8Array; origin?: { member: Member; block: string } } | { path: string };
+export type Result = { bytes: Uint8Array; origin?: BlockRef } | { path: string };
 
 /** What the driver holds for a job while it runs. */
 export class Job {
@@ -58,7 +59,13 @@ export class Job {
 
     if (mode === 'snapshot') driver.metrics.snapshotBytes += size;
     else driver.countReceived(size);
-    if (mode === 'value') return { bytes: await driver.take(member, payload, false), origin: { member, ...payload } };
+    if (mode === 'value') {
+      const origin = driver.blocks.announce(payload, member);
+      // The other executors fetch it at the same time as the driver, unless the driver is to send it to them.
+      if (size > MAX_INLINE_BYTES) driver.pool.sendAll({ kind: 'prefetch', payload: origin });
+      const options = { consume: false, silenceMs: driver.settings.heartbeatTimeoutMs, into: driver.blocks.allocate(size) };
+      return { bytes: await pullBlock(driver.peers, member.address, payload, options), origin };
+    }
     if (mode !== 'spool') return { bytes: await driver.take(member, payload) };
     const file = new FileWriter(`${driver.folder}/result-${nextId()}`);
     try {
@@ -86,8 +93,7 @@ export class Job {
   }
 }
 
-/** Frees a result that nobody will read. */
+/** Frees a result that nobody will read. A value's block is freed with its `origin`. */
 export function discard(result: Result): void {
   if ('path' in result) rmSync(result.path, { force: true });
-  else result.origin?.member.send({ kind: 'release', ids: [], blocks: [result.origin.block] });
 }

@@ -1,5 +1,6 @@
 import { EventEmitter, once } from 'node:events';
 import type { BlockStore } from '../storage/block-store.js';
+import { giveBack, type BufferPool, type Loan } from '../storage/buffer-pool.js';
 import type { BlockRef } from '../transport/messages.js';
 import { pullBlock } from '../transport/pull-block.js';
 import type { DriverLink } from './driver-link.js';
@@ -21,27 +22,38 @@ export class BlockFetcher {
 
   constructor(
     private readonly store: BlockStore,
+    private readonly pool: BufferPool,
     private readonly link: DriverLink,
   ) {}
 
   get(ref: BlockRef): Uint8Array | Promise<Uint8Array> {
     const known = this.store.get(ref.block) ?? this.arrivals.get(ref.block)?.done;
     if (known) return known;
-    const bytes = new Uint8Array(new SharedArrayBuffer(ref.size));
+    const { bytes } = this.pool.take(ref.size);
     const progress = new EventEmitter().setMaxListeners(0);
     const arrival: Arrival = { bytes, filled: 0, failed: false, released: false, progress };
     this.arrivals.set(ref.block, arrival);
     return (arrival.done = this.receive(ref, arrival));
   }
 
+  /** A block for a slot. It counts as lent from this moment, since it may be freed before the slot has it. */
+  async lend(ref: BlockRef): Promise<Loan> {
+    const block = this.get(ref);
+    const loan = this.pool.lend(block instanceof Promise ? this.arrivals.get(ref.block)!.bytes : block);
+    await block;
+    return loan;
+  }
+
   async *chunks(id: string): AsyncGenerator<Uint8Array> {
     const arrival = this.arrivals.get(id);
     if (!arrival) return yield* this.store.chunks(id);
+    const { users } = this.pool.lend(arrival.bytes);
     for (let sent = 0; sent < arrival.bytes.length;) {
       if (arrival.failed) throw new Error(`block ${id} did not arrive here either`);
       if (sent < arrival.filled) yield arrival.bytes.subarray(sent, (sent = arrival.filled));
       else await once(arrival.progress, 'change');
     }
+    giveBack(users);
   }
 
   release(id: string): void {

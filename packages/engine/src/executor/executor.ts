@@ -4,6 +4,7 @@ import type { ShuffleSource } from '../operators/scope.js';
 import { shufflePath, type Request } from '../slot/link-messages.js';
 import { BlockStore } from '../storage/block-store.js';
 import { bucketFrames } from '../storage/bucket-file.js';
+import { BufferPool } from '../storage/buffer-pool.js';
 import { FileWriter } from '../storage/frames.js';
 import {
   MAX_INLINE_BYTES,
@@ -15,6 +16,7 @@ import {
 import { BlockFetcher } from './block-fetcher.js';
 import type { DriverLink, Order } from './driver-link.js';
 import type { MemoryPlan } from './memory-plan.js';
+import { PartialValues } from './partial-values.js';
 import { SlotThread } from './slot-thread.js';
 
 const MIN_CHUNK_BYTES = 256 << 10;
@@ -22,7 +24,9 @@ const MIN_CHUNK_BYTES = 256 << 10;
 /** An executor's main thread. It moves bytes between the driver, its peers and its slots, and runs no user code. */
 export class Executor {
   private readonly store: BlockStore;
+  private readonly pool: BufferPool;
   private readonly fetcher: BlockFetcher;
+  private readonly partials: PartialValues;
   private readonly slots: SlotThread[];
   private readonly sharedBuffers = new Map<number, SharedArrayBuffer>();
   private blocks = 0;
@@ -33,8 +37,10 @@ export class Executor {
     memory: MemoryPlan,
   ) {
     const { executorId, slots } = link.welcome;
-    this.store = new BlockStore(folder, memory.blockBytes);
-    this.fetcher = new BlockFetcher(this.store, link);
+    this.pool = new BufferPool(2 * memory.blockBytes);
+    this.store = new BlockStore(folder, memory.blockBytes, this.pool);
+    this.fetcher = new BlockFetcher(this.store, this.pool, link);
+    this.partials = new PartialValues(this.store, this.pool, link);
     const host = { executorId, folder, memory, serve: (request: Request) => this.serve(request) };
     this.slots = Array.from({ length: slots }, () => new SlotThread(host));
   }
@@ -54,6 +60,7 @@ export class Executor {
         for (const block of order.blocks) this.fetcher.release(block);
         for (const id of order.ids) {
           this.sharedBuffers.delete(id);
+          this.partials.release(id);
           rm(shufflePath(this.folder, id), { recursive: true, force: true }).catch(() => {});
         }
         return this.slots.forEach((slot) => slot.notify(order));
@@ -108,7 +115,7 @@ export class Executor {
   private serve(request: Request): unknown {
     switch (request.kind) {
       case 'block':
-        return this.fetcher.get(request.ref);
+        return this.fetcher.lend(request.ref);
       case 'download':
         return Promise.all(request.sources.map((source, index) => this.download(source, request.paths[index])));
       case 'sharedBuffer':
@@ -122,7 +129,13 @@ export class Executor {
         this.slots[0].replaceable = false;
         return true;
       case 'storeBytes':
-        return this.storeBytes(request.bytes);
+        return this.storeBytes(this.pool.adopt(request.loan).bytes);
+      case 'allocate':
+        return this.pool.take(request.size);
+      case 'storeValue':
+        return this.partials.put(request, this.pool.adopt(request.loan).bytes);
+      case 'copyValues':
+        return Promise.all(request.values.map((value) => this.partials.copy(value)));
       case 'storeFile': {
         const ref = this.newRef(request.size);
         this.store.putFile(ref.block, request.path);

@@ -15,9 +15,10 @@ import {
   zip,
   zipWithIndex,
 } from './narrow.js';
+import { readValues, writeValue } from './partial-values.js';
 import { createState, stepState } from './resident.js';
 import type { Scope } from './scope.js';
-import { readShuffle, readValues, writeShuffle, writeValue } from './shuffle.js';
+import { readShuffle, writeShuffle } from './shuffle.js';
 import { sort } from './sort.js';
 import type { Stream } from './stream.js';
 import { aggregate, best, count, moments, reduce, sampleKeys, take } from './summaries.js';

@@ -8,6 +8,13 @@ export interface ShuffleSource extends ShuffleRequest {
   address: string;
 }
 
+/** A map output that `keepValue` made. */
+export interface KeptValue {
+  source: ShuffleSource;
+  map: number;
+  size: number;
+}
+
 /** What an operator has to hand while it computes one partition. */
 export interface Scope {
   readonly id: number;
@@ -33,6 +40,10 @@ export interface Scope {
   shufflePath(shuffle: number, map: number): string;
   /** Copies each source that is on another executor to a file of frames. Undefined stands for this executor. */
   download(sources: readonly ShuffleSource[]): (string | undefined)[];
+  /** Keeps rows in the executor's memory as this partition's map output, and gives their size in bytes. */
+  keepValue(rows: unknown[]): number;
+  /** Copies of such outputs, wherever they lie. Their typed arrays last only as long as the task. */
+  copyValues(wanted: readonly KeptValue[]): unknown[][];
   /** Ends the task so that the driver has the source's map outputs made again. */
   loseSource(source: ShuffleSource, cause: unknown): never;
   /** Ends the task so that the driver has the partition's cache entry or state made again. */

@@ -1,20 +1,17 @@
 // The two ends of a shuffle.
 import { mkdirSync, renameSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { decodeRows, encodeRows } from '../codec/rows.js';
+import { decodeRows } from '../codec/rows.js';
 import { ShoalError } from '../errors.js';
 import { compareKeys } from '../keys/compare.js';
 import { hashKey } from '../keys/hash.js';
 import { bucketBatches, BucketWriter } from '../storage/bucket-file.js';
 import { readFrames } from '../storage/frames.js';
-import { estimateBytes } from '../storage/size-estimate.js';
 import type { Payload } from '../transport/messages.js';
 import { asPair } from './narrow.js';
 import { seededRandom } from './random.js';
 import type { Scope, ShuffleSource } from './scope.js';
 import { drain, type Stream } from './stream.js';
-
-const MAX_HANDED_BYTES = 8 << 10;
 
 /** How a map task deals its rows into buckets. */
 export type Routing =
@@ -62,26 +59,11 @@ function routeOf(scope: Scope, routing: Routing, buckets: number): (row: unknown
 }
 
 /** Writes a map partition's output, and gives one row: how many it wrote. */
-export function writeShuffle(scope: Scope, { routing, buckets }: { routing: Routing; buckets: number }): Stream {
-  return writeBuckets(scope, scope.parents[0], routeOf(scope, routing, buckets), buckets);
-}
-
-/**
- * Writes the output of one level of a tree, which is at most one value. A small one goes back as a second row, for
- * the driver to hand on: a file and a fetch take longer than all the rest of such a job.
- */
-export function* writeValue(scope: Scope): Stream {
-  const values: unknown[] = [];
-  yield* drain(scope.parents[0], (rows) => values.push(...rows));
-  const bytes = estimateBytes(values) <= MAX_HANDED_BYTES ? encodeRows(values) : undefined;
-  if (bytes && bytes.length <= MAX_HANDED_BYTES) yield [values.length, bytes];
-  else yield* writeBuckets(scope, [values], () => 0, 1);
-}
-
-function* writeBuckets(scope: Scope, input: Stream, route: (row: unknown) => number, buckets: number): Stream {
+export function* writeShuffle(scope: Scope, { routing, buckets }: { routing: Routing; buckets: number }): Stream {
+  const route = routeOf(scope, routing, buckets);
   const writer = new BucketWriter(scope.scratchPath(), buckets, scope.budgetBytes, scope.partition);
   try {
-    yield* drain(input, (rows) => writer.write(rows, route));
+    yield* drain(scope.parents[0], (rows) => writer.write(rows, route));
     writer.finish();
     const path = scope.shufflePath(scope.id, scope.partition);
     mkdirSync(dirname(path), { recursive: true });
@@ -109,19 +91,6 @@ export function* readShuffle(scope: Scope, { sources }: { sources: ShuffleSource
     }
   } finally {
     for (const frames of downloads) frames?.return(undefined);
-  }
-}
-
-/** Reads the values that `writeValue` gave the driver, and those that it wrote, in order. */
-export function* readValues(scope: Scope, { values }: { values: (Uint8Array | ShuffleSource)[] }): Stream {
-  const written = readShuffle(scope, { sources: values.filter((value) => 'maps' in value) })[Symbol.iterator]();
-  try {
-    for (const value of values) {
-      const rows = 'maps' in value ? (written.next().value as unknown[]) : decodeRows(value);
-      if (rows.length > 0) yield rows;
-    }
-  } finally {
-    written.return?.();
   }
 }
 

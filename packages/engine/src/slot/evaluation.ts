@@ -5,6 +5,7 @@ import { runOperator } from '../operators/index.js';
 import type { Scope } from '../operators/scope.js';
 import type { Stream, Wait } from '../operators/stream.js';
 import type { Kept, Outcome } from '../scheduler/messages.js';
+import { giveBack } from '../storage/buffer-pool.js';
 import { RowBuffer } from '../storage/row-buffer.js';
 import { revive, type Sums } from './handles.js';
 import { CANCELLED, shufflePath } from './link-messages.js';
@@ -136,6 +137,21 @@ export class Evaluation {
         const failures = remote.length > 0 ? slot.ask({ kind: 'download', sources: remote, paths }) : [];
         failures.forEach((reason, index) => reason !== undefined && loseSource(remote[index], reason));
         return sources.map((source) => paths[remote.indexOf(source)]);
+      },
+      keepValue: (rows) => {
+        const loan = slot.packToKeep(rows, 'a value that is to be combined');
+        slot.ask({ kind: 'storeValue', id: part.id, map: partition, loan });
+        return loan.bytes.length;
+      },
+      copyValues: (wanted) => {
+        const values = wanted.map(({ source: { id, executorId, address }, map, size }) => {
+          return { id, map, size, address: executorId === slot.setup.executorId ? undefined : address };
+        });
+        return slot.ask({ kind: 'copyValues', values }).map((copy, i) => {
+          if (typeof copy === 'string') return loseSource(wanted[i].source, copy);
+          this.cleanups.push(() => giveBack(copy.users));
+          return unpack(copy.bytes, { share: true, revive: (ref) => revive(ref, slot, undefined) }) as unknown[];
+        });
       },
       loseSource,
       loseKept: (id) => this.interrupt({ kind: 'notKept', id, partition }),

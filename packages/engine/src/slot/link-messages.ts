@@ -1,6 +1,8 @@
 // What a slot's thread and its executor's main thread say to each other, beside tasks and reports.
 import type { MessagePort } from 'node:worker_threads';
+import type { PartialValue, WantedValue } from '../executor/partial-values.js';
 import type { ShuffleSource } from '../operators/scope.js';
+import type { Loan } from '../storage/buffer-pool.js';
 import type { BlockRef } from '../transport/messages.js';
 
 export interface SlotSetup {
@@ -26,17 +28,25 @@ export type Request =
   | { kind: 'download'; sources: readonly ShuffleSource[]; paths: string[] }
   | { kind: 'sharedBuffer'; id: number; byteLength: number }
   | { kind: 'claimProcess'; environment: Readonly<Record<string, string>> }
-  | { kind: 'storeBytes'; bytes: Uint8Array }
+  | { kind: 'allocate'; size: number }
+  | { kind: 'storeBytes'; loan: Loan }
+  | ({ kind: 'storeValue'; loan: Loan } & PartialValue)
+  | { kind: 'copyValues'; values: WantedValue[] }
   | { kind: 'storeFile'; path: string; size: number }
   | { kind: 'call'; service: number; argument: Uint8Array };
 
 export interface Answers {
-  block: Uint8Array;
+  block: Loan;
   /** For each source, why it could not be fetched, or undefined. */
   download: (string | undefined)[];
   sharedBuffer: SharedArrayBuffer;
   claimProcess: boolean;
+  /** Memory to fill and then store. */
+  allocate: Loan;
   storeBytes: BlockRef;
+  storeValue: void;
+  /** For each, a copy or the reason why there is none. */
+  copyValues: (Loan | string)[];
   storeFile: BlockRef;
   call: Uint8Array;
 }

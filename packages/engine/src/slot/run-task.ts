@@ -42,11 +42,8 @@ class RowResult {
 }
 
 function publish(slot: Slot, value: unknown): Payload {
-  const { bytes } = pack(value, 'the result of allReduce');
-  if (bytes.length <= MAX_INLINE_BYTES / 2) return { inline: bytes };
-  const shared = new Uint8Array(new SharedArrayBuffer(bytes.length));
-  shared.set(bytes);
-  return slot.ask({ kind: 'storeBytes', bytes: shared });
+  const loan = slot.packToKeep(value, 'the result of allReduce');
+  return loan.bytes.length <= MAX_INLINE_BYTES / 2 ? { inline: loan.bytes } : slot.ask({ kind: 'storeBytes', loan });
 }
 
 async function compute(slot: Slot, task: Task, evaluation: Evaluation): Promise<Payload | undefined> {

@@ -1,10 +1,12 @@
 import { join } from 'node:path';
 import { receiveMessageOnPort } from 'node:worker_threads';
 import { LRUCache } from 'lru-cache';
+import { pack } from '../closure/index.js';
 import { dropState } from '../operators/resident.js';
+import { isPooled, keepWhileViewed, type Loan } from '../storage/buffer-pool.js';
 import { notePressure } from '../storage/garbage.js';
 import { PartitionCache } from '../storage/partition-cache.js';
-import type { Payload } from '../transport/messages.js';
+import { MAX_INLINE_BYTES, type Payload } from '../transport/messages.js';
 import { ANSWERED, type Answer, type Answers, type Notice, type Request, type SlotSetup } from './link-messages.js';
 import type { Enclosure } from './task.js';
 
@@ -39,7 +41,17 @@ export class Slot {
 
   bytesOf(payload: Payload): Uint8Array {
     if ('inline' in payload) return payload.inline;
-    return this.enclosed.find(([block]) => block === payload.block)?.[1] ?? this.ask({ kind: 'block', ref: payload });
+    return this.enclosed.find(([block]) => block === payload.block)?.[1] ?? keepWhileViewed(this.ask({ kind: 'block', ref: payload }));
+  }
+
+  /** Packs a value where the main thread can keep it without a copy. */
+  packToKeep(value: unknown, what: string): Loan {
+    let loan!: Loan;
+    pack(value, what, (size) => {
+      loan = isPooled(size) ? this.ask({ kind: 'allocate', size }) : { bytes: new Uint8Array(size > MAX_INLINE_BYTES / 2 ? new SharedArrayBuffer(size) : new ArrayBuffer(size)) };
+      return loan.bytes;
+    });
+    return loan;
   }
 
   /** Blocks until the main thread answers, so that `broadcast.value` and reading a shuffle are synchronous. */

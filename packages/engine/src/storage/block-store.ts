@@ -1,8 +1,12 @@
 import { readFileSync, rmSync } from 'node:fs';
+import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
+import { giveBack, type BufferPool } from './buffer-pool.js';
 import { FileWriter, readChunks } from './frames.js';
 import { notePressure } from './garbage.js';
+
+const MIN_BACKGROUND_BYTES = 16 << 20;
 
 interface Entry {
   bytes: Uint8Array;
@@ -13,14 +17,16 @@ interface Entry {
 /** The blocks of one process: broadcast values, large closures, results that wait to be fetched. */
 export class BlockStore {
   private readonly memory: LRUCache<string, Entry>;
-  /** Originals that could not be spilled. Nothing else has them, so they stay in memory past the limit. */
+  /** Originals that are being spilled, or could not be. Nothing else has them, so they stay in memory past the limit. */
   private readonly stranded = new Map<string, Uint8Array>();
   private readonly files = new Map<string, string>();
   private spills = 0;
+  private spilling = false;
 
   constructor(
     private readonly folder: string,
     maxBytes: number,
+    private readonly pool?: BufferPool,
   ) {
     this.memory = new LRUCache({
       maxSize: maxBytes,
@@ -28,6 +34,7 @@ export class BlockStore {
       sizeCalculation: ({ bytes }) => Math.min(maxBytes, bytes.length + 1),
       dispose: ({ bytes, isCopy }, id, reason) => {
         if (reason === 'evict' && !isCopy) this.spill(id, bytes);
+        else if (pool?.retire(bytes)) return;
         const size = bytes.length;
         if (bytes.buffer instanceof SharedArrayBuffer) setImmediate(() => notePressure(size));
       },
@@ -49,12 +56,15 @@ export class BlockStore {
   }
 
   /** A block piece by piece, so that one on disk is not read whole. */
-  chunks(id: string): Iterable<Uint8Array> {
+  *chunks(id: string): Generator<Uint8Array> {
     const path = this.files.get(id);
-    if (path !== undefined) return readChunks(path);
+    if (path !== undefined) return yield* readChunks(path);
     const bytes = this.get(id);
     if (!bytes) throw new Error(`block ${id} has been freed`);
-    return [bytes];
+    const loan = this.pool?.lend(bytes);
+    yield bytes;
+    // A reader that stops early may still have a write under way, so only one that finishes gives the bytes back.
+    giveBack(loan?.users);
   }
 
   delete(id: string): void {
@@ -66,9 +76,11 @@ export class BlockStore {
   }
 
   private spill(id: string, bytes: Uint8Array): void {
+    const path = join(this.folder, `block-${this.spills++}`);
+    if (!this.spilling && bytes.length >= MIN_BACKGROUND_BYTES) return void this.spillInBackground(id, bytes, path);
     let file: FileWriter | undefined;
     try {
-      file = new FileWriter(join(this.folder, `block-${this.spills++}`));
+      file = new FileWriter(path);
       file.append([bytes]);
       file.close();
       this.files.set(id, file.path);
@@ -76,5 +88,20 @@ export class BlockStore {
       file?.remove();
       this.stranded.set(id, bytes);
     }
+  }
+
+  /** Writes one large block at a time without holding up the thread. If the disk falls behind, the next one does. */
+  private async spillInBackground(id: string, bytes: Uint8Array, path: string): Promise<void> {
+    this.spilling = true;
+    this.stranded.set(id, bytes);
+    const written = await writeFile(path, bytes, { mode: 0o600 }).then(
+      () => true,
+      () => false,
+    );
+    this.spilling = false;
+    if (!written || this.stranded.get(id) !== bytes) return rm(path, { force: true }).catch(() => {});
+    this.files.set(id, path);
+    this.stranded.delete(id);
+    this.pool?.retire(bytes);
   }
 }

@@ -1,7 +1,9 @@
+import type { Socket } from 'node:net';
 import { createSecureContext } from 'node:tls';
 import * as grpc from '@grpc/grpc-js';
 import { CERTIFICATE_NAME, fingerprintOf } from './certificate.js';
 import type { FetchRequest, FromDriver, FromExecutor } from './messages.js';
+import { plainFetch, type Destination } from './plain-fetch.js';
 import { ATTACH, FETCH } from './protocol.js';
 import { SilenceTimer } from './silence-timer.js';
 
@@ -28,6 +30,7 @@ function pinnedTo(certificate: string): grpc.ChannelCredentials {
 export class Peers {
   private readonly clients = new Map<string, grpc.Client>();
   private readonly pinned = new Map<string | undefined, grpc.ChannelCredentials>();
+  private readonly sockets = new Set<Socket>();
 
   constructor(private readonly token: string) {}
 
@@ -82,12 +85,18 @@ export class Peers {
     });
   }
 
+  /** Pulls a block on a connection of its own. Gives nothing if connections are encrypted. */
+  fetchPlainly(address: string, request: FetchRequest, to: Destination): Promise<void> | undefined {
+    return this.pinned.size === 0 ? plainFetch(address, this.token, request, to, this.sockets) : undefined;
+  }
+
   forget(address: string): void {
     this.clients.get(address)?.close();
     this.clients.delete(address);
   }
 
   close(): void {
+    for (const socket of this.sockets) socket.destroy();
     for (const address of this.clients.keys()) this.forget(address);
   }
 

@@ -1,6 +1,9 @@
 import type { BlockRef } from './messages.js';
 import type { Peers } from './peers.js';
 
+/** From this size on, a block is worth a connection of its own. */
+const MIN_PLAIN_BYTES = 1 << 20;
+
 export interface PullOptions {
   consume: boolean;
   silenceMs: number;
@@ -17,6 +20,9 @@ export async function pullBlock(
   options: PullOptions,
 ): Promise<Uint8Array> {
   const { consume, silenceMs, into = Buffer.allocUnsafeSlow(ref.size), onProgress } = options;
+  const request = { kind: 'block', id: ref.block, consume } as const;
+  const plain = ref.size >= MIN_PLAIN_BYTES && peers.fetchPlainly(address, request, { into, silenceMs, onProgress });
+  if (plain) return plain.then(() => into);
   // Buffer's fill copies with memcpy, where `set` into shared memory may go byte by byte.
   const target = Buffer.from(into.buffer, into.byteOffset, into.length);
   let filled = 0;
@@ -24,7 +30,7 @@ export async function pullBlock(
     if (chunk.length > 0) target.fill(chunk, filled, (filled += chunk.length));
     onProgress?.(filled);
   };
-  await peers.fetch(address, { kind: 'block', id: ref.block, consume }, append, silenceMs);
+  await peers.fetch(address, request, append, silenceMs);
   if (filled !== ref.size) throw new Error(`${address} sent ${filled} of the ${ref.size} bytes of a block`);
   return into;
 }

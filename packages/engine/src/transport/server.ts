@@ -6,6 +6,7 @@ import { messageOf, ShoalError } from '../errors.js';
 import { formatAddress, type Endpoint } from './address.js';
 import type { Identity } from './certificate.js';
 import type { FetchRequest, FromDriver, FromExecutor } from './messages.js';
+import { acceptPlainFetch } from './plain-fetch.js';
 import { ATTACH, FETCH } from './protocol.js';
 
 export type ControlCall = grpc.ServerDuplexStream<FromExecutor, FromDriver>;
@@ -96,7 +97,9 @@ export async function listen(token: string, handlers: Handlers, exposure?: Expos
   const listener = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEPALIVE_MS }, (socket) => {
     sockets.add(socket.unref().once('close', () => sockets.delete(socket)));
     socket.on('error', () => {});
-    void injector.then((ready) => socket.destroyed || ready.injectConnection(socket));
+    const inject = (): void => void injector.then((ready) => socket.destroyed || ready.injectConnection(socket));
+    if (exposure) inject();
+    else void acceptPlainFetch(socket, token, (request) => handlers.fetch(request), inject);
   });
   const bind = exposure?.bind ?? { host: '127.0.0.1', port: 0 };
   await once(listener.listen({ ...bind, backlog: BACKLOG }), 'listening').catch((cause: unknown) => {

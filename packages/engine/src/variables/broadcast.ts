@@ -19,6 +19,8 @@ export class DriverBroadcast<T> implements Broadcast<T> {
   constructor(
     private readonly driver: Driver,
     private readonly block: BlockRef,
+    /** Whether the value's typed arrays may be views of the block, as they are on the executors. */
+    private readonly share = false,
   ) {
     driver.shipping.register(this);
     // Frees the shared buffer that tasks may have made under this id.
@@ -28,10 +30,11 @@ export class DriverBroadcast<T> implements Broadcast<T> {
   get value(): T {
     const { driver, block } = this;
     const revive = ({ id }: HandleRef): unknown => driver.shipping.handleIn(block, id);
-    return (this.loaded ??= { value: unpack(driver.blocks.bytesOf(block), { revive }) as T }).value;
+    return (this.loaded ??= { value: unpack(driver.blocks.bytesOf(block), { revive, share: this.share }) as T }).value;
   }
 
   unpersist(): void {
+    this.loaded = undefined;
     this.driver.blocks.forgetHolders(this.block.block);
     this.driver.pool.sendAll({ kind: 'release', ids: [], blocks: [this.block.block] });
   }

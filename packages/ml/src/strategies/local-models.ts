@@ -117,6 +117,8 @@ export class LocalModels<Own> {
   share(mean: Broadcast<Mean>, members = this.everyone): void {
     this.handout = { mean, members, mode: this.mode };
     if (members.length < this.everyone.length) return;
+    // The executors can put the next mean in its memory. A replay would fetch it again.
+    this.reference.unpersist();
     this.reference = mean;
     this.unshared = this.everyone.map(() => 0);
   }

@@ -57,6 +57,9 @@ export async function loadAddon(): Promise<Addon> {
   return loaded;
 }
 
+/** Whether `loadAddon` has succeeded in this thread. */
+export const hasAddon = (): boolean => loaded !== undefined;
+
 /** The addon, once `loadAddon` has succeeded. */
 export function addon(): Addon {
   if (!loaded) throw new ShoalError('UNAVAILABLE', 'The native back end has not been loaded in this thread.');

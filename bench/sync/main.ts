@@ -28,7 +28,9 @@ function runMpi(settings: string[]): { seconds: number[]; sum: number } {
     execFileSync('mpicc', ['-O3', '-march=native', join(import.meta.dirname, 'all_reduce.c'), '-o', program]);
     const asRoot = process.getuid?.() === 0 ? ['--allow-run-as-root'] : [];
     const flags = [...asRoot, '--oversubscribe', ...settings.flatMap((setting) => ['--mca', ...setting.split('=')])];
-    const output = execFileSync('mpirun', [...flags, '-np', '2', program, `${WEIGHTS}`, `${ROUNDS}`], { encoding: 'utf8' });
+    const output = execFileSync('mpirun', [...flags, '-np', '2', program, `${WEIGHTS}`, `${ROUNDS}`], {
+      encoding: 'utf8',
+    });
     const numbers = output.trim().split('\n').map(Number);
     return { seconds: numbers.slice(0, -1), sum: numbers.at(-1)! };
   } finally {
@@ -41,7 +43,13 @@ async function runShoal(options: TrainOptions, features: Uint8Array, steps = ROU
   const sc = await Context.start({ executors: 2 });
   try {
     const examples = sc.parallelize([0, 1].map((label) => ({ features, label })));
-    return await train(examples, { workers: 2, batchSize: 1, steps, strategy: periodicAveraging({ period: 1 }), ...options });
+    return await train(examples, {
+      workers: 2,
+      batchSize: 1,
+      steps,
+      strategy: periodicAveraging({ period: 1 }),
+      ...options,
+    });
   } finally {
     await sc.stop();
   }
@@ -55,7 +63,10 @@ const checked = await runShoal({ model: numberedModel }, new Uint8Array(1));
 const sum = checked.model.weights.reduce((total, weight) => total + weight, 0);
 if (sum !== usual.sum || sum !== tuned.sum) throw new Error(`The means differ: ${sum}, ${usual.sum} and ${tuned.sum}.`);
 
-const model = await importModel(publicData('caffe/models/bvlc_alexnet/solver.prototxt'), { inputShape: [256, 256, 3], mean: [128] });
+const model = await importModel(publicData('caffe/models/bvlc_alexnet/solver.prototxt'), {
+  inputShape: [256, 256, 3],
+  mean: [128],
+});
 const image = Uint8Array.from({ length: 256 * 256 * 3 }, (_, i) => (37 * i) % 251);
 const { history, summary } = await runShoal({ model, optimizer: { learningRate: 1e-5 } }, image);
 if (summary.weightCount !== WEIGHTS) throw new Error(`AlexNet has ${summary.weightCount} weights.`);

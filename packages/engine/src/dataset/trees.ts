@@ -29,7 +29,14 @@ class Tree {
       operator(group, placement) {
         const length = Math.min(fanIn, writer.partitions - group * fanIn);
         const maps = Array.from({ length }, (_, i) => group * fanIn + i);
-        const values = maps.map((map) => writer.handed[map] ?? { source: placement.sourcesOf(writer, [{ map, bucket: 0 }])[0], map, size: writer.rowCounts[map] });
+        const values = maps.map(
+          (map) =>
+            writer.handed[map] ?? {
+              source: placement.sourcesOf(writer, [{ map, bucket: 0 }])[0],
+              map,
+              size: writer.rowCounts[map],
+            },
+        );
         return { kind: 'readValues', values };
       },
     });

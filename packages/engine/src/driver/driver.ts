@@ -100,7 +100,10 @@ export class Driver {
   /** The bytes of a payload from an executor. They are not a promise when they came inline. */
   take(member: Member, payload: Payload): Uint8Array | Promise<Uint8Array> {
     if ('inline' in payload) return payload.inline;
-    return pullBlock(this.peers, member.address, payload, { consume: true, silenceMs: this.settings.heartbeatTimeoutMs });
+    return pullBlock(this.peers, member.address, payload, {
+      consume: true,
+      silenceMs: this.settings.heartbeatTimeoutMs,
+    });
   }
 
   countReceived(bytes: number): void {

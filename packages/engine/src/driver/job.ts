@@ -63,7 +63,11 @@ export class Job {
       const origin = driver.blocks.announce(payload, member);
       // The other executors fetch it at the same time as the driver, unless the driver is to send it to them.
       if (size > MAX_INLINE_BYTES) driver.pool.sendAll({ kind: 'prefetch', payload: origin });
-      const options = { consume: false, silenceMs: driver.settings.heartbeatTimeoutMs, into: driver.blocks.allocate(size) };
+      const options = {
+        consume: false,
+        silenceMs: driver.settings.heartbeatTimeoutMs,
+        into: driver.blocks.allocate(size),
+      };
       return { bytes: await pullBlock(driver.peers, member.address, payload, options), origin };
     }
     if (mode !== 'spool') return { bytes: await driver.take(member, payload) };

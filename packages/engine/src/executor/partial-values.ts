@@ -42,7 +42,8 @@ export class PartialValues {
     try {
       if (address === undefined) {
         let filled = 0;
-        for (const chunk of this.store.chunks(blockOf(wanted))) bytes.set(chunk, (filled += chunk.length) - chunk.length);
+        for (const chunk of this.store.chunks(blockOf(wanted)))
+          bytes.set(chunk, (filled += chunk.length) - chunk.length);
       } else {
         const options = { consume: false, silenceMs: link.welcome.heartbeatTimeoutMs, into: bytes };
         await pullBlock(link.peers, address, { block: blockOf(wanted), size }, options);

@@ -41,14 +41,19 @@ export class Slot {
 
   bytesOf(payload: Payload): Uint8Array {
     if ('inline' in payload) return payload.inline;
-    return this.enclosed.find(([block]) => block === payload.block)?.[1] ?? keepWhileViewed(this.ask({ kind: 'block', ref: payload }));
+    return (
+      this.enclosed.find(([block]) => block === payload.block)?.[1] ??
+      keepWhileViewed(this.ask({ kind: 'block', ref: payload }))
+    );
   }
 
   /** Packs a value where the main thread can keep it without a copy. */
   packToKeep(value: unknown, what: string): Loan {
     let loan!: Loan;
     pack(value, what, (size) => {
-      loan = isPooled(size) ? this.ask({ kind: 'allocate', size }) : { bytes: new Uint8Array(size > MAX_INLINE_BYTES / 2 ? new SharedArrayBuffer(size) : new ArrayBuffer(size)) };
+      loan = isPooled(size)
+        ? this.ask({ kind: 'allocate', size })
+        : { bytes: new Uint8Array(size > MAX_INLINE_BYTES / 2 ? new SharedArrayBuffer(size) : new ArrayBuffer(size)) };
       return loan.bytes;
     });
     return loan;

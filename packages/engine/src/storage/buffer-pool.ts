@@ -45,7 +45,9 @@ export class BufferPool {
   take(size: number): Loan {
     if (!isPooled(size)) return { bytes: new Uint8Array(new SharedArrayBuffer(size)) };
     const length = Math.ceil(size / GRAIN_BYTES) * GRAIN_BYTES;
-    const free = this.spares.findIndex((spare) => spare.byteLength === length && Atomics.load(this.users.get(spare)!, 0) === 0);
+    const free = this.spares.findIndex(
+      (spare) => spare.byteLength === length && Atomics.load(this.users.get(spare)!, 0) === 0,
+    );
     const buffer = free < 0 ? new SharedArrayBuffer(length) : this.spares.splice(free, 1)[0];
     return this.adopt({ bytes: new Uint8Array(buffer, 0, size), users: new Int32Array(new SharedArrayBuffer(4)) });
   }

@@ -56,7 +56,13 @@ export interface Destination {
 }
 
 /** Reads a block straight into its place. `open` holds the socket meanwhile, so that its owner can end the wait. */
-export function plainFetch(address: string, token: string, request: FetchRequest, to: Destination, open: Set<Socket>): Promise<void> {
+export function plainFetch(
+  address: string,
+  token: string,
+  request: FetchRequest,
+  to: Destination,
+  open: Set<Socket>,
+): Promise<void> {
   const { into, silenceMs, onProgress } = to;
   const { hostname, port } = new URL(`tcp://${address}`);
   const beyond = new Uint8Array(1);

@@ -22,7 +22,7 @@ const FIRST_STEPS = 10;
 /** `auto` leaves room for at least this many rounds. */
 const MIN_ROUNDS = 10;
 /** Roughly the period at which averaging late doubles the steps that a model needs. The optimum is flat around it. */
-const DOUBLING_PERIOD = 2000;
+const DOUBLING_PERIOD = 1000;
 
 /**
  * The period that reaches a given accuracy soonest. A run takes N(τ) steps of C + S/τ seconds each, and N grows about as

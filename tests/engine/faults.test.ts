@@ -164,7 +164,14 @@ describe('cancellation', () => {
     expect(await draws.collect()).toEqual(before);
   });
 
-  test('frees a slot that is stuck in a loop', async () => {
+  test('frees a slot that is stuck in a loop, and keeps its cache', async () => {
+    const kept = ['memory', 'memoryAndDisk', 'disk'].map((level) =>
+      sc
+        .range(0, 6, 1, 3)
+        .map(() => ({ draw: Math.random() }))
+        .persist(level),
+    );
+    const before = await Promise.all(kept.map((rows) => rows.collect()));
     const stuck = sc.range(2).map((x) => {
       writeFileSync(join(folder, `stuck-${x}`), '');
       for (;;);
@@ -174,6 +181,7 @@ describe('cancellation', () => {
     await until(() => existsSync(join(folder, 'stuck-0')) && existsSync(join(folder, 'stuck-1')), 'both are stuck');
     controller.abort();
     expect([(await job).code, await sc.range(3).sum()]).toEqual(['CANCELLED', 3]);
+    expect(await Promise.all(kept.map((rows) => rows.collect()))).toEqual(before);
   });
 
   test('a signal that has aborted runs no task', async () => {

@@ -53,10 +53,13 @@ test("a task's error is shown with its place, and the shell goes on", async () =
   expect(await enter('1 + 1')).toBe('2');
 });
 
-test('a job shows its progress, and Ctrl-C cancels it and keeps the cache', async () => {
+test.each([
+  ['many rows', 'flatMap(function* () { for (;;) yield 1 })'],
+  ['a row that never ends', 'map(() => { for (;;); })'],
+])('a job of %s shows its progress, and Ctrl-C cancels it and keeps the cache', async (_, step) => {
   await enter('const kept = sc.range(8).map(() => Math.random()).setName("kept").cache()');
   await enter('const before = await kept.sum()');
-  terminal.type('await kept.flatMap(function* () { for (;;) yield 1 }).count()\r');
+  terminal.type(`await kept.${step}.count()\r`);
   await terminal.sees(/░ 0\/2 tasks {2}count of "kept"/);
   await interrupt();
   expect(await enter('before === await kept.sum()')).toBe('true');

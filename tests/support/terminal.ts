@@ -46,7 +46,7 @@ export class Terminal {
         this.readUpTo += match.index + match[0].length;
         resolve(text.slice(0, match.index + match[0].length));
       };
-      const timer = setTimeout(fail, Number(process.env.TT ?? 45_000));
+      const timer = setTimeout(fail, 30_000);
       stdout.on('data', look).on('close', fail);
       look();
     });

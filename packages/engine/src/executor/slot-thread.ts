@@ -8,8 +8,9 @@ import type { Outcome } from '../scheduler/messages.js';
 import { ANSWERED, CANCELLED, type Answer, type Notice, type Request, type SlotSetup } from '../slot/link-messages.js';
 import { bareReport } from '../slot/task.js';
 import type { MemoryPlan } from './memory-plan.js';
+import { rescueCache } from './rescue-cache.js';
 
-/** A task that is cancelled stops at its next row. One that does not within this time loses its thread and cache. */
+/** A task that is cancelled stops at its next row. One that does not within this time loses its thread. */
 const KILL_GRACE_MS = 2000;
 
 export interface SlotHost {
@@ -25,6 +26,8 @@ interface Thread {
   events: MessagePort;
   flags: Int32Array;
   ownFolder: string;
+  /** Set once it has been given up, after which nothing that it reports counts. */
+  abandoned?: true;
 }
 
 function reasonOf(error: unknown, memory: MemoryPlan): string {
@@ -52,7 +55,10 @@ export class SlotThread {
         this.running = { launch, end: (outcome) => resolve(serialize(bareReport(outcome))) };
         Promise.all([task, thread.ready])
           .then(([bytes]) => thread.pool.run(bytes))
-          .then(resolve, (error) => this.crash(thread, error));
+          .then(
+            (report) => thread.abandoned ?? resolve(report),
+            (error) => this.crash(thread, error),
+          );
       });
     } finally {
       clearTimeout(this.running?.killTimer);
@@ -65,7 +71,7 @@ export class SlotThread {
     if (running?.launch !== launch) return;
     Atomics.store(thread.flags, CANCELLED, 1);
     this.notify({ kind: 'cancel' });
-    running.killTimer ??= setTimeout(() => this.replace(thread, { kind: 'killed' }), KILL_GRACE_MS);
+    running.killTimer ??= setTimeout(() => void this.abandon(thread), KILL_GRACE_MS);
   }
 
   notify(notice: Notice): void {
@@ -77,20 +83,29 @@ export class SlotThread {
     this.replace(thread, { kind: 'crashed', reason: reasonOf(error, this.host.memory) });
   }
 
-  private replace(thread: Thread, outcome: Outcome): void {
+  /** Replaces a thread that will not stop, keeping its cache if it can. */
+  private async abandon(thread: Thread): Promise<void> {
+    thread.abandoned = true;
+    const rescue = this.replaceable
+      ? rescueCache(thread.ownFolder, thread.flags, () => thread !== this.thread)
+      : undefined;
+    this.replace(thread, { kind: 'killed' }, await rescue?.catch(() => undefined));
+  }
+
+  private replace(thread: Thread, outcome: Outcome, inheritedFolder?: string): void {
     if (thread !== this.thread) return;
     if (!this.replaceable) {
       if (outcome.kind === 'crashed') console.error(`An executor ends with its only slot: ${outcome.reason}`);
       // process.exit would wait for a thread that is stuck in native code.
       process.kill(process.pid, 'SIGKILL');
     }
-    this.thread = this.start();
+    this.thread = this.start(inheritedFolder);
     this.running?.end(outcome);
     const remove = (): void => rmSync(thread.ownFolder, { recursive: true, force: true });
     thread.pool.destroy().then(remove, remove);
   }
 
-  private start(): Thread {
+  private start(inheritedFolder?: string): Thread {
     const { executorId, folder, memory } = this.host;
     const pool = new Piscina({
       filename: new URL('../slot/worker.js', import.meta.url).href,
@@ -108,7 +123,7 @@ export class SlotThread {
       },
     });
     const [blocking, events] = [new MessageChannel(), new MessageChannel()];
-    const flags = new Int32Array(new SharedArrayBuffer(8));
+    const flags = new Int32Array(new SharedArrayBuffer(12));
     this.answerOn(events.port1, () => {});
     this.answerOn(blocking.port1, () => {
       Atomics.store(flags, ANSWERED, 1);
@@ -116,7 +131,15 @@ export class SlotThread {
     });
     const ownFolder = mkdtempSync(join(folder, 'slot-'));
     const ports = { blocking: blocking.port2, events: events.port2 };
-    const setup: SlotSetup = { executorId, folder, ownFolder, cacheBytes: memory.cacheBytes, flags, ...ports };
+    const setup: SlotSetup = {
+      executorId,
+      folder,
+      ownFolder,
+      inheritedFolder,
+      cacheBytes: memory.cacheBytes,
+      flags,
+      ...ports,
+    };
     const ready = pool.run(setup, { name: 'open', transferList: Object.values(ports) });
     const thread = { pool, ready, events: events.port1, flags, ownFolder };
     // If the thread cannot start, the task that awaits it reports that.

@@ -16,12 +16,22 @@ export interface SlotSetup {
   blocking: MessagePort;
   /** Requests that the slot awaits, their answers, and notices. */
   events: MessagePort;
-  /** Shared memory, indexed by `ANSWERED` and `CANCELLED`. */
+  /** Shared memory, indexed by `ANSWERED`, `CANCELLED` and `HAND_OVER`. */
   flags: Int32Array;
+  /** Where the thread that had this slot before has left its cache. */
+  inheritedFolder?: string;
 }
 
 export const ANSWERED = 0;
 export const CANCELLED = 1;
+export const HAND_OVER = 2;
+
+/** How far a stuck thread has come in writing out its cache. */
+export const HandOver = { begun: 1, ended: 2 } as const;
+/** Names the global function that starts that. */
+export const HAND_OVER_KEY = 'shoal.handOver';
+/** Where the cache goes. It outlives the thread's own folder. */
+export const handOverFolder = (ownFolder: string): string => `${ownFolder}-cache`;
 
 export type Request =
   | { kind: 'block'; ref: BlockRef }

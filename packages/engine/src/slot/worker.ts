@@ -1,5 +1,6 @@
 // The entry points that piscina calls in a slot's thread.
 import { deserialize, serialize } from 'node:v8';
+import { offerHandOver, takeOver } from './hand-over.js';
 import type { SlotSetup } from './link-messages.js';
 import { runTask } from './run-task.js';
 import { currentSlot, openSlot } from './slot.js';
@@ -8,6 +9,8 @@ import type { Task } from './task.js';
 export function open(setup: SlotSetup): void {
   Error.stackTraceLimit = 30;
   openSlot(setup);
+  if (setup.inheritedFolder !== undefined) takeOver(currentSlot(), setup.inheritedFolder);
+  offerHandOver(currentSlot());
 }
 
 /** Gives the serialized report. The main thread passes tasks and reports on without reading them. */

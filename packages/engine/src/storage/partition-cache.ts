@@ -41,6 +41,14 @@ export class PartitionCache {
     (rows.spilled ? this.disk : this.memory).set(key, { id, rows, level });
   }
 
+  /** All that is cached, in memory and on disk. */
+  entries(): (Entry & { partition: number })[] {
+    return [...this.memory.entries(), ...this.disk].map(([key, entry]) => ({
+      ...entry,
+      partition: Number(key.split(':')[1]),
+    }));
+  }
+
   /** Evicts until a partition that is being built fits beside the rest. */
   makeRoom(bytes: number): void {
     while (this.memory.size > 0 && this.memoryBytes + bytes > this.maxBytes) this.memory.pop();

@@ -46,6 +46,10 @@ const sent = forEachRun(({ history }) => {
   let bytes = 0;
   return history.map(({ epoch, bytesSent }): [number, number] => [epoch, megabytes((bytes += bytesSent))]);
 });
-plot('periodic-and-dynamic.svg', { x: 'epoch', y: 'Test accuracy', lines: accuracy }, { x: 'epoch', y: 'MB sent', lines: sent });
+plot(
+  'periodic-and-dynamic.svg',
+  { x: 'epoch', y: 'Test accuracy', lines: accuracy },
+  { x: 'epoch', y: 'MB sent', lines: sent },
+);
 
 await sc.stop();

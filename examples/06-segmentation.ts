@@ -29,7 +29,8 @@ function sceneOf(seed: number): Example<Uint8Array, Uint8Array> {
       SHAPES[kind](((i % SIZE) - x) / radius, (Math.floor(i / SIZE) - y) / radius),
     );
     mask[i] = shape ? shape.kind + 1 : 0;
-    for (let channel = 0; channel < 3; channel++) image[3 * i + channel] = (shape?.colour[channel] ?? 20) + 45 * random();
+    for (let channel = 0; channel < 3; channel++)
+      image[3 * i + channel] = (shape?.colour[channel] ?? 20) + 45 * random();
   }
   return { features: image, label: mask };
 }
@@ -65,7 +66,11 @@ const PALETTE = [
 ];
 const painted = (mask: Iterable<number>): Uint8Array => Uint8Array.from([...mask].flatMap((label) => PALETTE[label]));
 const columns = await model
-  .predict(unseen, ({ label }, scene) => [Uint8Array.from(scene.features.data), painted(scene.label), painted(label as Int32Array)])
+  .predict(unseen, ({ label }, scene) => [
+    Uint8Array.from(scene.features.data),
+    painted(scene.label),
+    painted(label as Int32Array),
+  ])
   .take(8);
 
 const CELL = SIZE + 2;
@@ -75,7 +80,9 @@ const tiles = columns.flatMap((column, x) =>
 );
 const canvas = { width: CELL * columns.length, height: CELL * 3, channels: 3, background: 'white' } as const;
 const sheet = await sharp({ create: canvas }).composite(tiles).png().toBuffer();
-await sharp(sheet).resize({ width: 4 * canvas.width, kernel: 'nearest' }).toFile(outputPath('segmentation.png'));
+await sharp(sheet)
+  .resize({ width: 4 * canvas.width, kernel: 'nearest' })
+  .toFile(outputPath('segmentation.png'));
 console.log(`Scenes, true masks and predicted masks, a row each, are in ${outputPath('segmentation.png')}`);
 
 await sc.stop();

@@ -63,6 +63,10 @@ const excess = (across: 'rounds' | 'seconds'): Record<string, [number, number][]
     });
   });
 const y = 'Objective above the least';
-plot('cocoa.svg', { x: 'rounds', y, logY: true, lines: excess('rounds') }, { x: 'seconds', y, logY: true, lines: excess('seconds') });
+plot(
+  'cocoa.svg',
+  { x: 'rounds', y, logY: true, lines: excess('rounds') },
+  { x: 'seconds', y, logY: true, lines: excess('seconds') },
+);
 
 await sc.stop();

@@ -41,7 +41,11 @@ const districts = sc.csv<{ name: string; distance: number }>(files.districts).ke
 const houses = clean
   .keyBy(({ district }) => keyOf(district))
   .join(districts)
-  .map(([, [house, { name, distance }]]) => ({ ...house, district: name, features: [house.area, house.rooms, distance] }))
+  .map(([, [house, { name, distance }]]) => ({
+    ...house,
+    district: name,
+    features: [house.area, house.rooms, distance],
+  }))
   .setName('houses')
   .cache();
 const [read, kept] = [await listings.count(), await houses.count()];
@@ -62,7 +66,13 @@ console.log(`RMSE on the houses held back: ${rounded((await model.evaluate(heldB
 const folder = outputPath('estimates.parquet');
 const forSale = houses.filter(({ price }) => price === null);
 await model
-  .predict(forSale, ({ label }, { id, district, area, rooms }) => ({ id, district, area, rooms, estimate: Math.round(label as number) }))
+  .predict(forSale, ({ label }, { id, district, area, rooms }) => ({
+    id,
+    district,
+    area,
+    rooms,
+    estimate: Math.round(label as number),
+  }))
   .sortBy(({ id }) => id)
   .saveAsParquet(folder, { overwrite: true });
 

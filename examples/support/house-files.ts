@@ -17,7 +17,13 @@ export function writeHouseFiles(): { listings: string; districts: string } {
     const price = 60 + 2.5 * area + 10 * rooms - 6 * distance + 20 * (random() - 0.5);
     const district = id % 7 === 0 ? ` ${name.toUpperCase()} ` : name;
     const areaCell = id % 50 === 1 ? 'N/A' : id % 100 === 2 ? 100 * area : area;
-    const cells = [id, district, typeof areaCell === 'number' ? areaCell.toFixed(1) : areaCell, rooms, id % 10 === 0 ? '' : price.toFixed(1)];
+    const cells = [
+      id,
+      district,
+      typeof areaCell === 'number' ? areaCell.toFixed(1) : areaCell,
+      rooms,
+      id % 10 === 0 ? '' : price.toFixed(1),
+    ];
     const line = cells.join(';').replaceAll('.', ',');
     lines.push(...(id % 25 === 3 ? [line, line] : [line]));
   }

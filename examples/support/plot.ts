@@ -27,10 +27,13 @@ function draw({ x, y, logY, lines }: Chart): string {
     text(12, TOP - 16, y, 'font-weight="bold" fill="#172233"'),
     text((LEFT + RIGHT) / 2, HEIGHT - 12, x, 'text-anchor="middle"'),
     ...across.ticks(6).map((tick) => text(across(tick), BOTTOM + 18, String(tick), 'text-anchor="middle"')),
-    ...up.ticks(5).filter(label).flatMap((tick) => [
-      `<path d="M${LEFT} ${up(tick)}H${RIGHT}" stroke="#e2e7ee"/>`,
-      text(LEFT - 8, up(tick) + 4, label(tick), 'text-anchor="end"'),
-    ]),
+    ...up
+      .ticks(5)
+      .filter(label)
+      .flatMap((tick) => [
+        `<path d="M${LEFT} ${up(tick)}H${RIGHT}" stroke="#e2e7ee"/>`,
+        text(LEFT - 8, up(tick) + 4, label(tick), 'text-anchor="end"'),
+      ]),
     ...Object.values(lines).map((line, i) => {
       const places = line.map(([at, value]) => `${across(at).toFixed(1)},${up(value).toFixed(1)}`).join(' ');
       return `<polyline points="${places}" fill="none" stroke="${COLOURS[i]}" stroke-width="2"/>`;
@@ -40,7 +43,9 @@ function draw({ x, y, logY, lines }: Chart): string {
 
 /** Writes charts of the same lines side by side into an SVG file, and says where that is. */
 export function plot(name: string, ...charts: Chart[]): void {
-  const legend = Object.keys(charts[0].lines).map((line, i) => text(12 + 170 * i, 22, `● ${line}`, `fill="${COLOURS[i]}"`));
+  const legend = Object.keys(charts[0].lines).map((line, i) =>
+    text(12 + 170 * i, 22, `● ${line}`, `fill="${COLOURS[i]}"`),
+  );
   const svg = `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH * charts.length}" height="${HEIGHT}" font-family="sans-serif" font-size="12" fill="#627086">
 <rect width="100%" height="100%" fill="#fff"/>
 ${legend.join('\n')}

@@ -16,19 +16,39 @@ const covered = [];
 /** Runs an example, and gives `check` what it printed, and the numbers in the table row that starts with a name. */
 function expectOf(file, check) {
   covered.push(file);
-  test(file, async () => {
-    const { stdout } = await promisify(execFile)(process.execPath, [BIN, 'run', join(ROOT, 'examples', file)], { cwd: folder });
-    const rows = stdout.split('\n').map((line) => line.split('│').slice(1, -1).map((cell) => cell.trim()));
-    await check(stdout, (name) => rows.find(([first]) => first === name).slice(1).map(Number));
-    expect(readFileSync(join(ROOT, 'examples/README.md'), 'utf8')).toContain(`(${file})`);
-  }, 140_000);
+  test(
+    file,
+    async () => {
+      const { stdout } = await promisify(execFile)(process.execPath, [BIN, 'run', join(ROOT, 'examples', file)], {
+        cwd: folder,
+      });
+      const rows = stdout.split('\n').map((line) =>
+        line
+          .split('│')
+          .slice(1, -1)
+          .map((cell) => cell.trim()),
+      );
+      await check(stdout, (name) =>
+        rows
+          .find(([first]) => first === name)
+          .slice(1)
+          .map(Number),
+      );
+      expect(readFileSync(join(ROOT, 'examples/README.md'), 'utf8')).toContain(`(${file})`);
+    },
+    140_000,
+  );
 }
 
 const linesIn = (svg) => readFileSync(output(svg), 'utf8').match(/<polyline points="[\d., ]{20,}"/g).length;
 
 expectOf('01-word-count.ts', (stdout, row) => {
   const pages = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
-  const words = pages.flatMap((name) => readFileSync(join(ROOT, 'docs', name), 'utf8').toLowerCase().match(/\p{L}+/gu));
+  const words = pages.flatMap((name) =>
+    readFileSync(join(ROOT, 'docs', name), 'utf8')
+      .toLowerCase()
+      .match(/\p{L}+/gu),
+  );
   const countOf = (...wanted) => words.filter((word) => wanted.includes(word)).length;
   expect(stdout).toContain(`${words.length} words, ${new Set(words).size} of them different`);
   expect(row('the')).toEqual([countOf('the')]);
@@ -60,7 +80,10 @@ expectOf('04-periodic-and-dynamic.ts', (_, row) => {
 });
 
 expectOf('05-own-strategy.ts', (stdout) => {
-  const rounds = [...stdout.matchAll(/^round .* (\d+)( sync)?$/gm)].map(([, distance, sync]) => [Number(distance), Boolean(sync)]);
+  const rounds = [...stdout.matchAll(/^round .* (\d+)( sync)?$/gm)].map(([, distance, sync]) => [
+    Number(distance),
+    Boolean(sync),
+  ]);
   expect(rounds).toHaveLength(33);
   // Distances are printed rounded, so one that reads 1000 could be on either side.
   const wrong = rounds.slice(0, -1).filter(([distance, synced]) => distance !== 1000 && synced !== distance > 1000);
@@ -71,7 +94,10 @@ expectOf('05-own-strategy.ts', (stdout) => {
 
 expectOf('06-segmentation.ts', async (stdout) => {
   expect(Number(/mean IoU (\S+)/.exec(stdout)[1])).toBeGreaterThan(0.85);
-  const { data, info } = await sharp(output('segmentation.png')).removeAlpha().raw().toBuffer({ resolveWithObject: true });
+  const { data, info } = await sharp(output('segmentation.png'))
+    .removeAlpha()
+    .raw()
+    .toBuffer({ resolveWithObject: true });
   const third = data.length / 3;
   const [truth, predicted] = [data.subarray(third, 2 * third), data.subarray(2 * third)];
   expect([info.width, info.height]).toEqual([1088, 408]);
@@ -80,7 +106,12 @@ expectOf('06-segmentation.ts', async (stdout) => {
 });
 
 expectOf('07-cocoa.ts', (_, row) => {
-  const [descent, short, middle, long] = ['gradient descent', 'CoCoA, H = 1,000', 'CoCoA, H = 10,000', 'CoCoA, H = 50,000'].map(row);
+  const [descent, short, middle, long] = [
+    'gradient descent',
+    'CoCoA, H = 1,000',
+    'CoCoA, H = 10,000',
+    'CoCoA, H = 50,000',
+  ].map(row);
   // CoCoA's duality gap certifies its objective to 1e-5, and gradient descent gets there by another road.
   for (const [objective] of [short, middle, long]) expect(objective).toBeCloseTo(descent[0], 4);
   expect(middle[1]).toBeLessThan(descent[1]);

@@ -1,5 +1,5 @@
 // Module hooks for users' scripts, which need no project around them. They run on Node's loader thread.
-import type { ResolveHook } from 'node:module';
+import { createRequire, type LoadHook, type ResolveHook } from 'node:module';
 
 const OWN_PACKAGE = /^shoal(\/|$)/;
 const USER_TYPESCRIPT = /^file:(?!.*\/node_modules\/).*\.ts$/;
@@ -9,4 +9,16 @@ export const resolve: ResolveHook = async (specifier, context, next) => {
   const parentURL = OWN_PACKAGE.test(specifier) ? import.meta.url : context.parentURL;
   const resolved = await next(specifier, { ...context, parentURL });
   return USER_TYPESCRIPT.test(resolved.url) ? { ...resolved, format: 'module' } : resolved;
+};
+
+/** The Ctrl-C that ends a busy loop in the shell also ends the process in which tsx has esbuild strip types. */
+export const load: LoadHook = async (url, context, next) => {
+  try {
+    return await next(url, context);
+  } catch (error) {
+    if (!/The service (is no longer running|was stopped)/.test(String(error))) throw error;
+    const fromTsx = createRequire(createRequire(import.meta.url).resolve('tsx'));
+    await (fromTsx('esbuild') as typeof import('esbuild')).stop();
+    return next(url, context);
+  }
 };

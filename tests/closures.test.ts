@@ -51,6 +51,10 @@ describe.each(['module', 'commonjs'])('in a %s project', (type) => {
     expect(await node(project(type), '--import', 'tsx', 'main.ts')).toEqual(ALL_WELL);
   });
 
+  test('under shoal run', async () => {
+    expect(await node(project(type), join(ROOT, 'packages/cli/bin/shoal.js'), 'run', 'main.ts')).toEqual(ALL_WELL);
+  });
+
   test('compiled by tsc', async () => {
     const folder = project(type);
     const options = '--noCheck --module nodenext --target es2022 --sourceMap --outDir built'.split(' ');

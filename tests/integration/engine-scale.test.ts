@@ -7,7 +7,9 @@ const statusBytes = (pid, field) =>
 
 test('a broadcast of 256 MB works with default settings, in one copy', () =>
   withContext({}, async (sc) => {
-    const shared = sc.broadcast(Uint32Array.from({ length: 64 * MB }, (_, i) => i));
+    const numbers = new Uint32Array(64 * MB);
+    for (let i = 0; i < numbers.length; i++) numbers[i] = i;
+    const shared = sc.broadcast(numbers);
     const ends = sc.range(0, 8, 1, 8).map((i) => shared.value[i] + shared.value[64 * MB - 1 - i]);
     expect(await ends.collect()).toEqual(Array(8).fill(64 * MB - 1));
     expect(statusBytes(sc.executors()[0].pid, 'VmHWM')).toBeLessThan(2 * 256 * MB);
@@ -19,7 +21,7 @@ test(
     withContext({ executors: 2, slots: 1, executorMemory: '512m', maxAttempts: 1 }, async (sc) => {
       const [count, keys] = [2 ** 22, 2 ** 20];
       // An odd factor permutes the keys, so each comes four times. Each partition is twice an executor's memory.
-      const pairs = sc.range(count).map((i) => [(i * 40_503) % keys, String(i).padEnd(512, 'x')]);
+      const pairs = sc.range(count).map((i) => [(i * 40_503) % keys, String(i).padEnd(512, '_')]);
 
       const checks = pairs
         .sortByKey()

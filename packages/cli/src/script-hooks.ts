@@ -2,13 +2,15 @@
 import { createRequire, type LoadHook, type ResolveHook } from 'node:module';
 
 const OWN_PACKAGE = /^shoal(\/|$)/;
-const USER_TYPESCRIPT = /^file:(?!.*\/node_modules\/).*\.ts$/;
+const USER_TYPESCRIPT = /^(file:(?!.*\/node_modules\/)[^?]*\.ts)(\?tsx-commonjs.*)?$/;
 
 /** Gives `shoal` as the copy that is running, and treats TypeScript as ES modules, so that top-level `await` works. */
 export const resolve: ResolveHook = async (specifier, context, next) => {
   const parentURL = OWN_PACKAGE.test(specifier) ? import.meta.url : context.parentURL;
   const resolved = await next(specifier, { ...context, parentURL });
-  return USER_TYPESCRIPT.test(resolved.url) ? { ...resolved, format: 'module' } : resolved;
+  // In a CommonJS project tsx marks an imported file with a query, which would have it loaded as CommonJS.
+  const url = USER_TYPESCRIPT.exec(resolved.url)?.[1];
+  return url ? { ...resolved, url, format: 'module' } : resolved;
 };
 
 /** The Ctrl-C that ends a busy loop in the shell also ends the process in which tsx has esbuild strip types. */

@@ -73,9 +73,9 @@ export class NativeBackend extends MathBackendCPU {
     const lowered =
       suitable && !(name === tf.Cast && !recording) ? lowering?.(values, (attrs ?? {}) as never) : undefined;
     if (!lowered) {
-      if (recording) throw new MissingKernel(`the operation ${name} has no native kernel`);
-      if (suitable && name !== tf.Cast)
+      if (recording || (suitable && name !== tf.Cast))
         warnOnce(`The operation ${name} has no native kernel, and runs in plain JavaScript, which is slow.`);
+      if (recording) throw new MissingKernel(`the operation ${name} has no native kernel`);
       return tf.getKernel(name, 'cpu').kernelFunc({ inputs, attrs, backend: this });
     }
 

@@ -10,9 +10,24 @@ import { Unrecordable } from './graph/graph.js';
 import { Recording } from './recording.js';
 import { nativeUpdates } from './updates.js';
 
+/** A draw in JavaScript would be replayed for ever, and two recordings may agree on it by chance. */
+function withoutRandom<T>(work: () => T): T {
+  const original = Math.random;
+  Math.random = () => {
+    throw new Unrecordable('a layer or loss draws random numbers of its own');
+  };
+  try {
+    return work();
+  } finally {
+    Math.random = original;
+  }
+}
+
 /** A replica that records each kind of pass the first time that it meets it, and replays it from then on. */
 export class NativeReplica extends EagerReplica {
   private readonly recordings = new LRUCache<string, Recording>({ max: 16 });
+  /** The modes, training or not, in which two recordings have come out the same. */
+  private readonly repeatable = new Set<boolean>();
   private recordable = !this.objective.stateful;
 
   constructor(private readonly options: ReplicaOptions) {
@@ -50,14 +65,16 @@ export class NativeReplica extends EagerReplica {
 
   private record(batch: Batch, training: boolean): Recording | undefined {
     try {
+      const once = (): Recording => withoutRandom(() => this.scoped(() => new Recording(this.objective, batch, training)));
+      const recording = once();
       // What JavaScript computes is a constant to a recording. If a second one differs, it was not constant.
-      const [first, second] = [0, 1].map(() => this.scoped(() => new Recording(this.objective, batch, training)));
-      if (!first.equals(second))
+      if (!this.repeatable.has(training) && !recording.equals(once()))
         throw new Unrecordable('a layer or loss makes values of its own that change from step to step');
-      return first;
+      this.repeatable.add(training);
+      return recording;
     } catch (error) {
       if (!(error instanceof Unrecordable)) throw error;
-      // A missing kernel gives its own warning, when it runs.
+      // A missing kernel has given its own warning.
       if (!(error instanceof MissingKernel))
         warnOnce(`This model runs operation by operation, which is slower, because ${error.message}.`);
       this.recordable = false;

@@ -22,8 +22,8 @@ interface Result {
 /** As in problem.py. */
 const [CHECKED_STEPS, LEAST_STEPS] = [4, 5];
 
-/** Relative. Rounding parts the losses by less; a missing layer or another update rule, by more. */
-const TOLERANCE = 2e-4;
+/** Relative. Float32 sums in another order part the losses by about 1e-5 after these few steps. */
+const TOLERANCE = 1e-4;
 
 const PEER_SETTINGS = {
   OMP_NUM_THREADS: '1',

@@ -21,6 +21,17 @@ INLINE Vec clamp(Vec x, Vec low, Vec high) { return x < low ? low : x > high ? h
 INLINE Vec maximum(Vec a, Vec b) { return a != a ? a : a > b ? a : b; }
 INLINE Vec minimum(Vec a, Vec b) { return a != a ? a : a < b ? a : b; }
 
+// The greatest of a pooling window's values so far, and the tap that first held it.
+struct Greatest {
+  Vec value, tap;
+
+  INLINE void meet(Vec next, float nextTap) {
+    tap = next > value ? splat(nextTap) : tap;
+    value = next > value ? next : value;
+    value = next != next ? next : value;
+  }
+};
+
 INLINE Vec squareRoot(Vec x) {
 #if defined(__AVX512F__)
   return _mm512_maskz_sqrt_ps(0xffff, x);

@@ -31,15 +31,23 @@ struct Panel {
   // c = gate(relu(sum + bias + addend)). Each may be absent; `addend` and `gate` are laid out as c.
   const float *bias, *addend, *gate;
   bool relu;
+  // Whether each four rows are a max-pool's window, of which c gets the greatest and `winners`, if given, its number.
+  bool pools;
+  float* winners;
   // What of `b` will be packed next. At step k of its depth, tile t prefetches ahead[t * aheadStep + depthA[kAhead + k]].
   const float* ahead;
   Size aheadStep;
 };
 
-template <int Rows, int Vectors, bool Prefetches>
+enum class Extra { none, prefetching, pooling };
+
+template <int Rows, int Vectors, Extra extra>
 __attribute__((noinline)) void multiplyTiles(const Panel& panel, Size first, Size last) {
   const Lanes tail(panel.columns - (Vectors - 1) * kLanes);
   const auto read = [&](const float* from, int v) { return v + 1 < Vectors ? load(from + v * kLanes) : tail.load(from + v * kLanes); };
+  const auto write = [&](float* to, int v, Vec values) INLINED {
+    v + 1 < Vectors ? store(to + v * kLanes, values) : tail.store(to + v * kLanes, values);
+  };
 
   for (; first < last; first += Rows) {
     // The table goes on past the last row, repeating it, so a short tile takes the same path.
@@ -52,15 +60,18 @@ __attribute__((noinline)) void multiplyTiles(const Panel& panel, Size first, Siz
     }
 
     const int32_t* rowsC = panel.rowsC + first;
-    UNROLL for (int i = 0; i < Rows; i++) {
-      UNROLL for (int at = 0; at < Vectors * kLanes; at += 16) prefetch(panel.c, rowsC[i] + at);
+    UNROLL for (int i = 0; i < Rows; i += extra == Extra::pooling ? 4 : 1) {
+      UNROLL for (int at = 0; at < Vectors * kLanes; at += 16) {
+        prefetch(panel.c, rowsC[i] + at);
+        if (extra == Extra::pooling) prefetch(panel.winners ? panel.winners : panel.c, rowsC[i] + at);
+      }
     }
 
     const float *b = panel.b, *ahead = panel.ahead;
     const Size strideB = panel.strideB, aheadStart = first / Rows * panel.aheadStep;
     for (const int32_t *k = panel.depthA, *end = k + panel.depth; k != end; k++, b += strideB) {
       const Size offset = *k;
-      if (Prefetches) prefetchToL2(ahead, aheadStart + k[kAhead]);
+      if (extra == Extra::prefetching) prefetchToL2(ahead, aheadStart + k[kAhead]);
       Vec row[Vectors];
       UNROLL for (int v = 0; v < Vectors; v++) row[v] = load(b + v * kLanes);
       UNROLL for (int i = 0; i < Rows; i++) {
@@ -69,6 +80,19 @@ __attribute__((noinline)) void multiplyTiles(const Panel& panel, Size first, Siz
       }
     }
 
+    if constexpr (extra == Extra::pooling) {
+      float *c = panel.c, *winners = panel.winners;
+      const Vec floor = splat(panel.relu ? 0 : -kInfinity);
+      UNROLL for (int i = 0; i < Rows; i += 4) {
+        UNROLL for (int v = 0; v < Vectors; v++) {
+          Greatest greatest{sums[i][v], Vec{}};
+          UNROLL for (int tap = 1; tap < 4; tap++) greatest.meet(sums[i + tap][v], tap);
+          write(c + rowsC[i], v, greatest.value < floor ? floor : greatest.value);
+          if (winners) write(winners + rowsC[i], v, greatest.tap);
+        }
+      }
+      continue;
+    }
     const auto each = [&](auto body) INLINED {
       UNROLL for (int i = 0; i < Rows; i++) {
         const Size at = rowsC[i];
@@ -79,18 +103,23 @@ __attribute__((noinline)) void multiplyTiles(const Panel& panel, Size first, Siz
     if (panel.relu) each([](Vec& sum, Size, int) { sum = relu(sum); });
     if (const float* by = panel.gate) each([&](Vec& sum, Size at, int v) { sum = gate(sum, read(by + at, v)); });
     float* c = panel.c;
-    each([&](Vec& sum, Size at, int v) {
-      v + 1 < Vectors ? store(c + at + v * kLanes, sum) : tail.store(c + at + v * kLanes, sum);
-    });
+    each([&](Vec& sum, Size at, int v) { write(c + at, v, sum); });
   }
 }
 
 template <int Vectors>
 void multiplyPanel(const Panel& panel) {
-  constexpr int Rows = tileRows(Vectors), Few = Rows > 4 ? 4 : Rows;
-  const Size rest = panel.rows % Rows, whole = rest > Few ? panel.rows : panel.rows - rest;
-  (panel.ahead ? multiplyTiles<Rows, Vectors, (Vectors > 1)> : multiplyTiles<Rows, Vectors, false>)(panel, 0, whole);
-  if (whole < panel.rows) multiplyTiles<Few, Vectors, false>(panel, whole, panel.rows);
+  constexpr int Rows = tileRows(Vectors), Pooled = Rows / 4 * 4;
+  if (panel.pools) {
+    const Size whole = panel.rows - panel.rows % Pooled;
+    multiplyTiles<Pooled, Vectors, Extra::pooling>(panel, 0, whole);
+    if (whole < panel.rows) multiplyTiles<4, Vectors, Extra::pooling>(panel, whole, panel.rows);
+    return;
+  }
+  const Size rest = panel.rows % Rows, whole = rest > 4 ? panel.rows : panel.rows - rest;
+  if (Vectors > 1 && panel.ahead) multiplyTiles<Rows, Vectors, (Vectors > 1 ? Extra::prefetching : Extra::none)>(panel, 0, whole);
+  else multiplyTiles<Rows, Vectors, Extra::none>(panel, 0, whole);
+  if (whole < panel.rows) multiplyTiles<4, Vectors, Extra::none>(panel, whole, panel.rows);
 }
 
 // Lists the offsets of successive positions of some axes, in two of the arrays.
@@ -160,7 +189,9 @@ void gemm(Arguments& args) {
   const float* addend = args.strided(loops, 4, C, true);
   const float* gate = args.strided(loops, 4, C, true);
   const float* bias = args.optionalFloats(columns.total);
-  const bool relu = args.flag();
+  const bool relu = args.flag(), pools = args.flag();
+  float* winners = args.strided(loops, 4, C, true);
+  if (pools && (rows.total % 4 != 0 || depth.total > kBlockDepth || addend || gate)) fail("this product cannot pool");
 
   float* packed = args.scratch.floats(kBlockDepth * kPanelWidth);
   int32_t rowsA[kBlockRows + 2 * kLanes], rowsC[kBlockRows + 2 * kLanes];
@@ -171,7 +202,8 @@ void gemm(Arguments& args) {
   // Short rows of whole vectors lie as well as packed ones.
   const Size strideB = depth.stride[B][0];
   const bool inPlace = stepB == 1 && depth.rank == 1 && columns.total % kLanes == 0 && strideB <= 96;
-  const bool packedOnce = panels == 1 && depth.total <= blockDepth && batch.total == 1;
+  const bool packedOnce = panels == 1 && depth.total <= blockDepth && batch.rank == 1 && batch.stride[B][0] == 0;
+  bool isPacked = false;
 
   // A dense layer's weights come from main memory, in pieces too short for the processor to see coming.
   const bool prefetches = !inPlace && depth.rank == 1 && batch.total == 1 && depth.total * columns.total > 32768;
@@ -181,7 +213,7 @@ void gemm(Arguments& args) {
     depthA[kAhead + k] = int32_t(stepB == 1 ? k * strideB : k % kPanelWidth * stepB + k / kPanelWidth * 16);
   }
   panel.aheadStep = stepB == 1 ? 16 : 16 * most(1, blockDepth / kPanelWidth);
-  panel.rowsA = rowsA, panel.rowsC = rowsC, panel.depthA = depthA;
+  panel.rowsA = rowsA, panel.rowsC = rowsC, panel.depthA = depthA, panel.pools = pools;
   OffsetTables rowTables(rows, A, C), depthTables(depth, A, B);
   for (Size row = 0; row < rows.total; row += blockRows) {
     panel.rows = least(blockRows, rows.total - row);
@@ -203,7 +235,8 @@ void gemm(Arguments& args) {
           panel.columns = least(count * kLanes, columns.total - column);
           panel.b = inPlace ? source + depthB[0] : packed;
           panel.strideB = inPlace ? strideB : count * kLanes;
-          if (!inPlace && !(packedOnce && row > 0)) {
+          if (!inPlace && !(packedOnce && isPacked)) {
+            isPacked = true;
             packPanel(source, depthB, panel.depth, panel.columns, stepB, packed, panel.strideB);
           }
           if (prefetches) {
@@ -211,6 +244,7 @@ void gemm(Arguments& args) {
             panel.ahead = p + 1 < panels || !closes ? b + next : nullptr;
           }
           panel.c = c + at;
+          panel.winners = winners ? winners + at : nullptr;
           panel.bias = opens && bias ? bias + column : nullptr;
           panel.addend = !opens ? c + at : addend ? addend + at : nullptr;
           panel.gate = closes && gate ? gate + at : nullptr;

@@ -66,33 +66,37 @@ void pooledFilterGrad(Arguments& args) {
 
   constexpr decltype(&addWinners<1>) adders[] = {addWinners<1>, addWinners<2>, addWinners<3>,
                                                  addWinners<kWinnerVectors - 1>, addWinners<kWinnerVectors>};
-  // Whatever a tap says, its window lies in the image.
-  const auto within = [](Vec cell, Size size) { return cell > 0 ? (cell < float(size - 1) ? cell : splat(size - 1)) : Vec{}; };
-  if (pool.down.in > 1 << 24 || pool.across.in > 1 << 24) fail("the image is too large");
-  const float tapsAcross = pool.across.taps, perRow = 1 / tapsAcross;
+  // Offsets are unsigned and clamped, so that whatever a tap says, its window lies in the strips.
+  const Bits lastOffset = Bits{} + uint32_t((pool.across.in - 1) * stripSize + (pool.down.in - 1) * pitch);
+  const uint32_t tapStep = stripSize, tapRowStep = pitch - pool.across.taps * stripSize;
+  const float perRow = 1.f / pool.across.taps;
+  const Lanes restOfRun(run % kLanes), restOfChannels(channels % kLanes);
 
   for (Size image = 0, in = 0; image < pool.images; image++, x += imageSize) {
-    forVectors(run, [&](Size at, Lanes lanes) {
-      for (Size j = 0; j < pool.across.in; j++) {
-        const float* from = x + j * inChannels + at;
-        float* to = strips + j * stripSize + at;
-        for (Size i = 0; i < height; i++, from += width * inChannels, to += pitch) lanes.store(to, lanes.load(from));
+    for (Size j = 0; j < pool.across.in; j++) {
+      const float* from = x + j * inChannels;
+      float* to = strips + j * stripSize;
+      for (Size i = 0; i < height; i++, from += width * inChannels, to += pitch) {
+        // What spills over is overwritten by the next row.
+        forWholeVectorsAndRest(run, restOfRun, [&](Size at, Lanes lanes) INLINED { store(to + at, lanes.load(from + at)); });
       }
-    });
+    }
+    for (Size at = 0; at < imageSize; at += 16) prefetchToL2(x, imageSize + at);
     for (Size first = 0; first < pool.down.out; first += band) {
       Size positions = 0;
       for (Size i = first; i < least(first + band, pool.down.out); i++) {
         for (Size j = 0; j < pool.across.out; j++, in += channels, positions++) {
-          const float top = i * pool.down.stride - pool.down.pad, left = j * pool.across.stride - pool.across.pad;
-          forVectors(channels, [&](Size c, Lanes lanes) {
-            const Vec tap = lanes.load(taps + in + c), down = truncated((tap + 0.5f) * perRow);
-            const Ints row = __builtin_convertvector(within(top + down, pool.down.in), Ints);
-            const Ints strip = __builtin_convertvector(within(left + tap - down * tapsAcross, pool.across.in), Ints);
+          const Size top = i * pool.down.stride - pool.down.pad, left = j * pool.across.stride - pool.across.pad;
+          const uint32_t corner = left * stripSize + top * pitch;
+          forWholeVectorsAndRest(channels, restOfChannels, [&](Size c, Lanes lanes) INLINED {
+            const Vec tap = lanes.load(taps + in + c);
+            const Bits offset = corner + Bits(__builtin_convertvector(tap, Ints)) * tapStep +
+                                Bits(__builtin_convertvector((tap + 0.5f) * perRow, Ints)) * tapRowStep;
             const Vec gradient = by ? gate(lanes.load(dy + in + c), lanes.load(by + in + c)) : lanes.load(dy + in + c);
-            *reinterpret_cast<Ints*>(offsets + positions * padded + c) = strip * int(stripSize) + row * int(pitch);
+            *reinterpret_cast<Bits*>(offsets + positions * padded + c) = offset < lastOffset ? offset : lastOffset;
             store(gradients + positions * padded + c, gradient);
             store(biasSums + c, load(biasSums + c) + gradient);
-            const Size ahead = in + c + tableSize;
+            const Size ahead = in + c + 2 * tableSize;
             prefetchToL2(taps, ahead), prefetchToL2(dy, ahead), prefetchToL2(by ? by : dy, ahead);
           });
         }

@@ -115,15 +115,10 @@ void pool(Arguments& args) {
     lanes.store(y + window.out, sum < floor ? floor : sum);
   };
   const auto greatest = [=](const auto& window, Lanes lanes) INLINED {
-    Vec best = splat(-kInfinity), winner = splat(window.firstTap);
-    window.forCells([&](Size at, Size tap) INLINED {
-      const Vec value = lanes.load(x + at);
-      winner = value > best ? splat(tap) : winner;
-      best = value > best ? value : best;
-      best = value != value ? value : best;
-    });
-    lanes.store(y + window.out, best < floor ? floor : best);
-    if (winners) lanes.store(winners + window.out, winner);
+    Greatest best{splat(-kInfinity), splat(window.firstTap)};
+    window.forCells([&](Size at, Size tap) INLINED { best.meet(lanes.load(x + at), tap); });
+    lanes.store(y + window.out, best.value < floor ? floor : best.value);
+    if (winners) lanes.store(winners + window.out, best.tap);
   };
   for (Size image = 0; image < sliding.images; image++) {
     averages ? sliding.forWindows(image, average) : sliding.forWindows(image, greatest);

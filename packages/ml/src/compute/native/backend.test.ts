@@ -85,6 +85,10 @@ describe.each(instructionSets)('on %s', (name) => {
     );
   });
 
+  test('the phases of a strided gradient, in several blocks of images', () => {
+    expectConvolution([3, 50, 50, 11], [3, 3], 1, 2, 1, 1, TOLERANCE);
+  });
+
   test.each([
     [[4, 15, 14, 17], 3, 18, 1],
     [[5, 15, 16, 14], 5, 13, 2],

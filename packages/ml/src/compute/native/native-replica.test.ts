@@ -90,6 +90,17 @@ const MODELS = {
         layers.averagePooling2d({ poolSize: 3, strides: 2, padding: 'same' }),
       ),
   ],
+  'convolutions that pool in registers': [
+    [15, 12, 1],
+    (x) =>
+      chain(
+        x,
+        convolution(20, 5),
+        layers.maxPooling2d({}),
+        convolution(50, 2, { activation: 'relu' }),
+        layers.maxPooling2d({}),
+      ),
+  ],
   "Winograd's convolutions": [
     [12, 12, 24],
     (x) => chain(x, convolution(32, 3, { activation: 'relu' }), convolution(31, 5), layers.maxPooling2d({})),
@@ -157,9 +168,12 @@ test('dropout follows the seed, and a replay makes no tensor', async () => {
   expect(losses[2]).toBe(first);
 });
 
+let calls = 0;
+
 test.each([
   ["reads a tensor's values", (x) => tf.mul(x, x.dataSync()[0])],
-  ['makes values of its own that change', (x) => tf.add(x, tf.randomUniform(x.shape))],
+  ['makes values of its own that change', (x) => tf.add(x, 1e-30 * ++calls)],
+  ['draws random numbers', (x) => (Math.random() < 1e-9 ? tf.neg(x) : x)],
   ['Atan has no native kernel', (x) => tf.atan(x)],
 ])('a model runs eagerly, with one warning, if a layer %s', async (reason, compute) => {
   const body = (x) => chain(x, layers.dense({ units: 4 }), new Lambda(compute));

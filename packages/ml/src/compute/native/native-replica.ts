@@ -65,7 +65,8 @@ export class NativeReplica extends EagerReplica {
 
   private record(batch: Batch, training: boolean): Recording | undefined {
     try {
-      const once = (): Recording => withoutRandom(() => this.scoped(() => new Recording(this.objective, batch, training)));
+      const once = (): Recording =>
+        withoutRandom(() => this.scoped(() => new Recording(this.objective, batch, training)));
       const recording = once();
       // What JavaScript computes is a constant to a recording. If a second one differs, it was not constant.
       if (!this.repeatable.has(training) && !recording.equals(once()))

@@ -22,8 +22,12 @@ const CALLS = [
   ['fill', 19, 1.5, zeros(19)],
   ...[[19, 1], [1, 5]].map(([down, across]) => [
     'gemm', 1, 2, 45, 0, 171, 1, 9, 5, 0, 19, 1, 5, 1, down, 0, 1, 19, 0, across, 1,
-    floats(90), 0, floats(95), 0, zeros(342), 0, floats(342), 0, floats(342), 0, floats(19), 1,
+    floats(90), 0, floats(95), 0, zeros(342), 0, floats(342), 0, floats(342), 0, floats(19), 1, 0, ...NONE, 0,
   ]),
+  [
+    'gemm', 1, 1, 0, 0, 0, 2, 3, 20, 0, 19, 4, 5, 0, 0, 1, 5, 1, 19, 0, 1, 19, 0, 1, 1,
+    floats(60), 0, floats(95), 0, zeros(57), 0, ...NONE, 0, ...NONE, 0, floats(19), 0, 1, zeros(57), 0,
+  ],
   ['loadRows', 2, 19, 0.5, Int32Array.of(2, 0), new Uint8Array(57).fill(9), zeros(38)],
   ['localResponse', 3, 19, 2, 1, 0.1, 0.75, floats(57), floats(57), zeros(57)],
   ['map', addon.functions.indexOf('mulAdd'), 2, 3, 19, 19, 0, 1, 19, 1, 1, 1, 0, zeros(57), 0, floats(57), 0, floats(19), 0, floats(3), 0],

@@ -1,30 +1,62 @@
 // A convolution and the pooling after it as one operation, so that the large image between them is never stored.
+import { type Axis, stridesOf } from '../graph/axes.js';
 import { apply, type Operation, Part, sizeOf, type Value, variable } from '../graph/graph.js';
-import { filterShape, type Geometry, inputShape } from './geometry.js';
-import { gemmInstruction, type Product } from './product.js';
+import { filterShape, type Geometry, inputShape, outputShape } from './geometry.js';
+import { forImages, type Gemm, gemmInstruction, imageBlocks, type Product } from './product.js';
 import { encodeSliding, POOL, type Pooling } from './window.js';
 
 /** The images that are convolved and pooled together take about this many floats, to stay in cache. */
 const BLOCK_FLOATS = 24 * 1024;
 
+/** The greatest depth that gemm.h sums without storing. */
+const REGISTER_DEPTH = 256;
+
+/** The product with its rows in the order of the pooling's windows, if the kernel can pool them in its registers. */
+function inWindowOrder(gemm: Gemm, { kind, geometry }: Pooling): Gemm | undefined {
+  const { down, across } = geometry;
+  const halves = [down, across].every(
+    ({ input, output, taps, stride, pad }) => taps === 2 && stride === 2 && pad === 0 && 2 * output <= input,
+  );
+  if (kind !== 'max' || !halves || sizeOf(gemm.depth.map(([count]) => count)) > REGISTER_DEPTH) return undefined;
+  const [image, row, column] = gemm.rows.map(([, stride]) => stride);
+  const pooled = stridesOf(outputShape(geometry));
+  const rows: Axis[] = [
+    [down.output, 2 * row, 0, pooled[1]],
+    [across.output, 2 * column, 0, pooled[2]],
+    [2, row, 0, 0],
+    [2, column, 0, 0],
+  ];
+  return { ...gemm, batch: [[geometry.images, image, 0, pooled[0]]], rows };
+}
+
 /** Its inputs are those of the product, `[padded x, filter, bias?]`, and its outputs those of the pooling. */
 export const POOLED_CONVOLUTION: Operation<{ product: Product; pooling: Pooling }> = {
   name: 'pooledConvolution',
-  emit({ product, pooling }, [x, ...others], outputs) {
-    const [gemm] = product.gemms;
-    const [images, ...image] = inputShape(pooling.geometry);
-    const block = Math.min(images, Math.max(1, Math.floor(BLOCK_FLOATS / sizeOf(image))));
-    const between = variable([block, ...image]);
-    return Array.from({ length: Math.ceil(images / block) }, (_, i) => {
-      const count = Math.min(block, images - i * block);
-      const part = (value: Value): Value => new Part(value, i * block, count);
-      const rows = gemm.rows.with(0, [count, ...gemm.rows[0].slice(1)]);
-      const geometry = { ...pooling.geometry, images: count };
+  emit(
+    {
+      product: {
+        gemms: [gemm],
+        relu,
+      },
+      pooling,
+    },
+    [x, ...others],
+    outputs,
+  ) {
+    const ordered = inWindowOrder(gemm, pooling);
+    if (ordered)
+      return [gemmInstruction(ordered, [x, ...others], outputs[0], relu || pooling.relu, { winners: outputs[1] })];
+
+    const shape = inputShape(pooling.geometry);
+    const blocks = imageBlocks(shape, BLOCK_FLOATS);
+    const between = variable(shape.with(0, blocks[0][1]));
+    return blocks.flatMap(([first, images]) => {
+      const part = (value: Value): Value => new Part(value, first, images);
       return [
-        gemmInstruction({ ...gemm, rows }, [part(x!), ...others], between, product.relu),
-        ...POOL.emit({ ...pooling, geometry }, [between], outputs.map(part)),
+        gemmInstruction(forImages(gemm, 0, images), [part(x!), ...others], between, relu),
+        ...POOL.emit({ ...pooling, geometry: { ...pooling.geometry, images } }, [between], outputs.map(part)),
       ];
-    }).flat();
+    });
   },
 };
 

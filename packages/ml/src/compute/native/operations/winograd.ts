@@ -32,7 +32,7 @@ export function suitsWinograd(geometry: Geometry): boolean {
 }
 
 /** G ⊗ G, as [points, taps]. Points run down before across, as the image transforms leave them. */
-function filterTransform(taps: number): Value {
+function filterMatrix(taps: number): Float32Array {
   const points = POINTS[taps];
   const powers = Array.from({ length: taps }, (_, power) => power);
   const rows = points.map((p) => {
@@ -40,9 +40,16 @@ function filterTransform(taps: number): Value {
     return powers.map((power) => p ** power / scale);
   });
   rows.push(powers.map((power) => Number(power === taps - 1)));
-  const values = rows.flatMap((across) => rows.flatMap((down) => down.flatMap((a) => across.map((b) => a * b))));
-  return constant(Float32Array.from(values), [rows.length ** 2, taps ** 2]);
+  return new Float32Array(rows.length ** 2 * taps ** 2).map((_, i) => {
+    const [point, tap] = [Math.floor(i / taps ** 2), i % taps ** 2];
+    return rows[point % rows.length][Math.floor(tap / taps)] * rows[Math.floor(point / rows.length)][tap % taps];
+  });
 }
+
+const matrices: Record<number, Float32Array> = {};
+
+const filterTransform = (taps: number): Value =>
+  constant((matrices[taps] ??= filterMatrix(taps))).reshape([-1, taps ** 2]);
 
 /** From [taps, taps, from, to] to [points, from × aligned(to)]. */
 function transformFilter(filter: Value): Value {

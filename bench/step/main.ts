@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { createReplica } from '../../packages/ml/dist/compute/index.js';
+import { addon } from '../../packages/ml/dist/compute/native/addon/addon.js';
 import { peerPython, peersFolder } from '../../tests/support/peers.js';
 import { median, printTable } from '../harness/report.js';
 import { type Case, CASES, flopsOf } from './cases.js';
@@ -47,13 +48,26 @@ function pinToOneCore(): void {
   }
 }
 
-function runPeer<Line>(script: string, requirement: string, ...args: string[]): Line[] {
+function runPeer<Line>(script: string, requirement: string, args: string[], settings = {}): Line[] {
   const output = execFileSync(peerPython(requirement), [join(import.meta.dirname, script), ...args], {
-    env: { ...process.env, ...PEER_SETTINGS },
+    env: { ...process.env, ...PEER_SETTINGS, ...settings },
     encoding: 'utf8',
     stdio: 'pipe',
   });
   return output.split('\n').flatMap((line) => (line.startsWith('{') ? [JSON.parse(line) as Line] : []));
+}
+
+/** OpenBLAS's best GFLOP/s. It may not know a new processor, so its AVX-512 kernels are also asked for by name. */
+function openBlasRate(): number {
+  const choices = addon().instructionSets.includes('avx512') ? [undefined, 'SkylakeX'] : [undefined];
+  const rates = choices.map((kernels) => {
+    const settings = { OPENBLAS_CORETYPE: kernels };
+    const [line] = runPeer<{ version: string; gflops: number }>('openblas_rate.py', 'numpy', [], settings);
+    console.log(`OpenBLAS ${line.version}, ${kernels ?? 'default'} kernels: ${line.gflops.toFixed(0)} GFLOP/s.`);
+    return line.gflops;
+  });
+  console.log();
+  return Math.max(...rates);
 }
 
 async function runShoal({ name, model, optimizer }: Case, problem: Problem, seconds: number): Promise<Result> {
@@ -147,13 +161,11 @@ try {
   if (!values['no-peers']) {
     console.error('Timing the peers. The first run installs them and waits some minutes for torch.compile.');
     const args = [values.seconds, ...cases.map(({ name }) => join(folder, name))];
-    results.push(...runPeer<Result>('torch_step.py', 'torch', ...args));
-    results.push(...runPeer<Result>('tensorflow_step.py', 'tensorflow-cpu', ...args));
+    results.push(...runPeer<Result>('torch_step.py', 'torch', args));
+    results.push(...runPeer<Result>('tensorflow_step.py', 'tensorflow-cpu', args));
     const difference = checkLosses(results).toExponential(0);
-    const [{ version, gflops }] = runPeer<{ version: string; gflops: number }>('openblas_rate.py', 'numpy');
-    peak = gflops;
     console.log(`The first ${CHECKED_STEPS} losses of all contenders agree to a relative ${difference}.`);
-    console.log(`OpenBLAS ${version} reaches ${gflops.toFixed(0)} GFLOP/s.\n`);
+    peak = openBlasRate();
   }
   report(cases, results, peak);
 } finally {

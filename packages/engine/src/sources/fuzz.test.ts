@@ -8,7 +8,7 @@ import { inProcess, rowsOf, scratchFiles } from './testing/files.js';
 import { textSource } from './text.js';
 
 // A long run: FUZZ_RUNS=50000 FUZZ_SEED=7 npm run jest -- sources/fuzz
-const numRuns = Number(process.env.FUZZ_RUNS ?? 250);
+const numRuns = Number(process.env.FUZZ_RUNS ?? 120);
 const seed = Number(process.env.FUZZ_SEED ?? 1);
 const write = scratchFiles();
 

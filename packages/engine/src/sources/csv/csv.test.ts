@@ -30,6 +30,8 @@ test.each(
     CR: clean.replaceAll('\n', '\r'),
     'no final newline': clean.trim(),
     'decimal commas': semicolons.replaceAll('.', ','),
+    'decimal commas, and a comma in the title': `Prices, by name\n\n${semicolons.replaceAll('.', ',')}`,
+    'decimal commas, and commas in export details': `Prices, by name\nZoë, today\n${semicolons.replaceAll('.', ',')}`,
     'thousands points': semicolons.replaceAll('.', ',').replace('1234', '1.234'),
     'thousands spaces': semicolons.replaceAll('.', ',').replace('1234', '1\u00a0234'),
     'thousands commas': clean.replace('1234.75', '"1,234.75"'),

@@ -60,15 +60,23 @@ function usualWidth(records: readonly Sampled[]): { width: number; count: number
 
 /** The separator that splits the most records alike, the first of them above all. */
 export function detectSeparator(piece: TextPiece): string {
-  let best = { separator: ',', score: 0 };
-  for (const separator of SEPARATORS) {
+  const candidates = SEPARATORS.flatMap((separator) => {
     const records = sample(piece, separator).filter(({ filled }) => filled > 0);
     const split = records.filter(({ cells }) => cells.length > 1);
     const { width, count } = usualWidth(split);
     const firstSplits = records.length > 0 && records[0] === split[0];
-    if (count < records.length / 2 && !firstSplits) continue;
-    const score = count / records.length + (records[0]?.cells.length === width ? 0.5 : firstSplits ? 0.25 : 0);
-    if (width > 1 && score > best.score) best = { separator, score };
+    if (width < 2 || (count < records.length / 2 && !firstSplits)) return [];
+    const score = count / records.length + (records[0].cells.length === width ? 0.5 : firstSplits ? 0.25 : 0);
+    const top = count < records.length / 2 ? undefined : split.find(({ cells }) => cells.length === width)?.line;
+    return [{ separator, records, score, top }];
+  });
+  let best = { separator: ',', score: 0 };
+  for (const { separator, records, score } of candidates) {
+    // A comma may split a title and every decimal number, but not the header between them that another separator finds.
+    const missesHeader = records
+      .slice(1, MAX_TITLE_RECORDS)
+      .some(({ cells, line }) => cells.length === 1 && candidates.some(({ top }) => top === line));
+    if (!missesHeader && score > best.score) best = { separator, score };
   }
   return best.separator;
 }

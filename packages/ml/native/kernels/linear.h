@@ -183,9 +183,9 @@ double logisticStep(double alpha, double margin, double q) {
   const double old = mirrored ? 1 - alpha : alpha;
   double t = old > 0 && old < 0.5 ? __builtin_log(old / (1 - old)) : 0, next = 0;
   for (int i = 0; i < 100; i++) {
-    const double odds = __builtin_exp(t), p = odds / (1 + odds), slope = p * (1 - p);
-    const double move = -(t + shift + q * p) / (1 + q * slope);
-    next = p + slope * move;
+    const double odds = __builtin_exp(t), p = odds / (1 + odds);
+    const double move = -(t + shift + q * p) / (1 + q * p * (1 - p));
+    next = p * (1 + (1 - p) * move);
     if (!(__builtin_fabs(move) > 1e-3)) break;
     t = t + move < 0 ? t + move : 0;
   }

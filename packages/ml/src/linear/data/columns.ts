@@ -57,24 +57,27 @@ function sliceDense({ data, width, scale }: PackedColumn, rows: number, plan: Co
 function sliceSparse({ data, sparse }: PackedColumn, rows: number, plan: ColumnPlan): PackedColumn[] {
   const { offsets, indices } = sparse!;
   const { owners, places } = plan;
-  const ends = new Int32Array(plan.features.length);
-  for (let at = 0; at < indices.length; at++) ends[owners[indices[at]]]++;
-  const slices = plan.features.map((features, worker) => ({
-    data: new Float32Array(ends[worker]),
+  const workers = plan.features.length;
+  const starts = new Int32Array(workers + 1);
+  for (let at = 0; at < indices.length; at++) starts[owners[indices[at]] + 1]++;
+  for (let worker = 0; worker < workers; worker++) starts[worker + 1] += starts[worker];
+
+  const [ends, ownOffsets] = [starts.slice(), plan.features.map(() => new Int32Array(rows + 1))];
+  const [ownIndices, ownData] = [new Int32Array(indices.length), new Float32Array(indices.length)];
+  for (let row = 0; row < rows; row++) {
+    for (let at = offsets[row], end = offsets[row + 1]; at < end; at++) {
+      const into = ends[owners[indices[at]]]++;
+      ownIndices[into] = places[indices[at]];
+      ownData[into] = data[at];
+    }
+    for (let worker = 0; worker < workers; worker++) ownOffsets[worker][row + 1] = ends[worker] - starts[worker];
+  }
+  return plan.features.map((features, worker) => ({
+    data: ownData.subarray(starts[worker], ends[worker]),
     width: features.length,
     scale: 1,
-    sparse: { offsets: new Int32Array(rows + 1), indices: new Int32Array(ends[worker]) },
+    sparse: { offsets: ownOffsets[worker], indices: ownIndices.subarray(starts[worker], ends[worker]) },
   }));
-  ends.fill(0);
-  for (let row = 0; row < rows; row++) {
-    for (let at = offsets[row]; at < offsets[row + 1]; at++) {
-      const worker = owners[indices[at]];
-      slices[worker].sparse.indices[ends[worker]] = places[indices[at]];
-      slices[worker].data[ends[worker]++] = data[at];
-    }
-    for (let worker = 0; worker < slices.length; worker++) slices[worker].sparse.offsets[row + 1] = ends[worker];
-  }
-  return slices;
 }
 
 /** Cuts a piece into a slice for each worker. */
@@ -95,20 +98,48 @@ function packDense(slices: Slice[], rows: number): Matrix {
   return matrix;
 }
 
-/** Goes through the rows by key, so that each column's indices ascend however the slices arrived. */
+/** Few enough columns that the places where they are being written all stay in the cache. */
+const STRIP_COLUMNS = 1024;
+/** Each strip visits every row, which must be worth it. */
+const LEAST_ENTRIES_A_VISIT = 6;
+
+/** Moves a row's entries from `at` on into their columns, until one is not below `limit`, and says where that is. */
+function scatter(
+  to: Required<Matrix>,
+  ends: Int32Array,
+  from: PackedColumn,
+  key: number,
+  at: number,
+  end: number,
+  limit: number,
+): number {
+  const { indices } = from.sparse!;
+  for (; at < end && indices[at] < limit; at++) {
+    const into = ends[indices[at]]++;
+    to.sparse.indices[into] = key;
+    to.values[into] = from.data[at];
+  }
+  return at;
+}
+
+/** Fills a strip of columns at a time. It goes through the rows by key, so the order of the slices does not matter. */
 function packSparse(slices: Slice[], rows: number, lengths: Int32Array): Matrix {
   const matrix = sparseMatrix(lengths, rows);
-  const { values } = matrix;
   const ends = matrix.sparse.offsets.slice();
-  const [sliceOf, rowOf] = [new Int32Array(rows), new Int32Array(rows)];
-  slices.forEach(({ keys }, slice) => keys.forEach((key, row) => ([sliceOf[key], rowOf[key]] = [slice, row])));
-  for (let key = 0; key < rows; key++) {
-    const { data, sparse } = slices[sliceOf[key]].input;
-    const { offsets, indices } = sparse!;
-    for (let at = offsets[rowOf[key]], end = offsets[rowOf[key] + 1]; at < end; at++) {
-      const into = ends[indices[at]]++;
-      matrix.sparse.indices[into] = key;
-      values[into] = data[at];
+  const inputs = slices.map((slice) => slice.input);
+  const [sliceOf, next, last] = [new Int32Array(rows), new Int32Array(rows), new Int32Array(rows)];
+  slices.forEach(({ keys, input }, slice) =>
+    keys.forEach((key, row) => {
+      sliceOf[key] = slice;
+      next[key] = input.sparse!.offsets[row];
+      last[key] = input.sparse!.offsets[row + 1];
+    }),
+  );
+  const strips = Math.ceil(Math.min(matrix.lines / STRIP_COLUMNS, matrix.values.length / rows / LEAST_ENTRIES_A_VISIT));
+  for (let strip = 1; strip <= strips; strip++) {
+    const limit = Math.ceil((strip * matrix.lines) / strips);
+    for (let key = 0; key < rows; key++) {
+      next[key] = scatter(matrix, ends, inputs[sliceOf[key]], key, next[key], last[key], limit);
     }
   }
   return matrix;
@@ -127,9 +158,12 @@ export async function transpose(
 ): Promise<{ columns: Dataset<Matrix>; plan: ColumnPlan; labels: Float64Array }> {
   const { pieces } = data;
   const { workers } = data.plan;
-  const counts = summary.inputs[0].sparse
-    ? await pieces.mapPartitions((part) => [countEntries(part, features)]).treeReduce(addInto)
-    : new Float64Array(features).fill(summary.size);
+  const [labelled, counts] = await Promise.all([
+    pieces.map(({ keys, block }) => ({ keys, label: block.labels[0] })).collect(),
+    summary.inputs[0].sparse
+      ? pieces.mapPartitions((part) => [countEntries(part, features)]).treeReduce(addInto)
+      : new Float64Array(features).fill(summary.size),
+  ]);
   const plan = planColumns(counts, summary.size, workers);
   const shared = context.broadcast(plan);
   const columns = pieces
@@ -139,7 +173,7 @@ export async function transpose(
     .mapPartitionsWithIndex((worker, slices) => [packColumns(slices, shared.value, worker)]);
 
   const labels = new Float64Array(summary.size);
-  for await (const { keys, label } of pieces.map((piece) => ({ keys: piece.keys, label: piece.block.labels[0] }))) {
+  for (const { keys, label } of labelled) {
     keys.forEach((key, row) => (labels[key] = label.data[row] * label.scale));
   }
   return { columns, plan, labels };

@@ -43,7 +43,7 @@ function logisticStep(alpha: number, margin: number, q: number): number {
     const p = odds / (1 + odds);
     const move = -(t + shift + q * p) / (1 + q * p * (1 - p));
     // The last move is made on p itself. Its error is of the order of its square, and vanishes as the run converges.
-    next = p + p * (1 - p) * move;
+    next = p * (1 + (1 - p) * move);
     if (!(Math.abs(move) > 1e-3)) break;
     t = Math.min(0, t + move);
   }

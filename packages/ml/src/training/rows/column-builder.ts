@@ -100,13 +100,21 @@ export class ColumnBuilder {
     column.data = withRoom(column.data, end);
     sparse.indices = withRoom(sparse.indices, end);
     sparse.offsets = withRoom(sparse.offsets, this.rows + 2);
+    let ascending = true;
     for (let i = 0; i < indices.length; i++) {
       const index = indices[i];
+      if (i > 0 && index <= indices[i - 1]) ascending = false;
       if (index < 0 || (index | 0) !== index) throw new RowFault(`has the index ${index}`);
       if (index >= column.width) column.width = index + 1;
       sparse.indices[this.length + i] = index;
       column.data[this.length + i] = values[i];
     }
+    const twice = ascending
+      ? undefined
+      : Int32Array.from(indices)
+          .sort()
+          .find((index, i, all) => index === all[i + 1]);
+    if (twice !== undefined) throw new RowFault(`has the index ${twice} twice`);
     this.requireFinite(values, values.length);
     sparse.offsets[this.rows + 1] = this.length = end;
   }

@@ -60,7 +60,8 @@ public final class SparkGradientDescent {
     int features = Integer.parseInt(args[1]), workers = Integer.parseInt(args[2]);
     double lambda = Double.parseDouble(args[3]), step = Double.parseDouble(args[4]);
     double[] milliseconds = new double[Integer.parseInt(args[5])];
-    SparkConf conf = new SparkConf().setAppName("gd").setMaster("local[" + workers + "]");
+    SparkConf conf = new SparkConf().setAppName("gd").setMaster("local[" + workers + "]")
+        .set("spark.ui.enabled", "false").set("spark.log.level", "ERROR").set("spark.broadcast.compress", "false");
     try (JavaSparkContext sc = new JavaSparkContext(conf)) {
       JavaRDD<Rows> parts =
           sc.textFile(args[0], workers).mapPartitions(lines -> List.of(parse(lines)).iterator()).cache();

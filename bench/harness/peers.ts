@@ -6,7 +6,15 @@ import { basename, join } from 'node:path';
 import { peerPython } from '../../tests/support/peers.js';
 
 /** What `spark-submit` gives the JVM, as Spark reaches into these packages. */
-const OPENED = ['java.lang', 'java.lang.invoke', 'java.net', 'java.nio', 'java.util', 'sun.nio.ch'];
+const OPENED = [
+  'java.lang',
+  'java.lang.invoke',
+  'java.net',
+  'java.nio',
+  'java.util',
+  'sun.nio.ch',
+  'sun.util.calendar',
+];
 
 function lastJson<T>(program: string, args: readonly string[], env: NodeJS.ProcessEnv = {}): T {
   const options = {
@@ -32,7 +40,7 @@ export function runJavaSpark<T>(file: string, args: readonly string[]): T {
   try {
     execFileSync('javac', ['-nowarn', '-proc:none', '-cp', jars, '-d', classes, file], { stdio: 'pipe' });
     const opens = OPENED.map((name) => `--add-opens=java.base/${name}=ALL-UNNAMED`);
-    const heap = ['-Xms8g', '-Xmx8g', '-XX:+UseParallelGC'];
+    const heap = ['-Xms8g', '-Xmx8g', '-XX:+UseParallelGC', '--add-modules=jdk.incubator.vector'];
     return lastJson('java', [...heap, ...opens, '-cp', `${classes}:${jars}`, basename(file, '.java'), ...args]);
   } finally {
     rmSync(classes, { recursive: true, force: true });

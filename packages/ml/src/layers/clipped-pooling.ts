@@ -1,6 +1,6 @@
 import * as tf from '@tensorflow/tfjs-core';
 import { layers, type Shape } from '@tensorflow/tfjs-layers';
-import { pairOf, PREFIX, type LayerArgs, type Pair } from './layer.js';
+import { named, pairOf, PREFIX, type LayerArgs, type Pair } from './layer.js';
 
 /** The settings of `ClippedPooling2D`. */
 export interface ClippedPooling2DArgs extends LayerArgs {
@@ -19,7 +19,7 @@ export class ClippedPooling2D extends layers.Layer {
   private readonly settings: { mode: 'max' | 'average'; poolSize: Pair; strides: Pair; overhang: [Pair, Pair] };
 
   constructor({ mode, poolSize, strides, overhang, ...args }: ClippedPooling2DArgs) {
-    super(args);
+    super(named(args, 'clipped_pooling2d'));
     this.settings = { mode, poolSize: pairOf('poolSize', poolSize), strides: pairOf('strides', strides), overhang };
     if (mode !== 'max' && mode !== 'average') throw new RangeError("mode must be 'max' or 'average'.");
     if (!overhang.every((ends, axis) => ends.every((size) => size >= 0 && size < this.settings.poolSize[axis])))

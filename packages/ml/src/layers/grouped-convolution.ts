@@ -1,6 +1,6 @@
 import * as tf from '@tensorflow/tfjs-core';
 import { initializers, layers, type LayerVariable, type Shape } from '@tensorflow/tfjs-layers';
-import { pairOf, PREFIX, type LayerArgs, type Pair } from './layer.js';
+import { named, pairOf, PREFIX, type LayerArgs, type Pair } from './layer.js';
 
 /** The settings of `GroupedConv2D`. Those that `conv2d` has too mean the same, and have its defaults. */
 export interface GroupedConv2DArgs extends LayerArgs {
@@ -31,7 +31,7 @@ export class GroupedConv2D extends layers.Layer {
   private bias: LayerVariable | undefined;
 
   constructor(args: GroupedConv2DArgs) {
-    super(args);
+    super(named(args, 'grouped_conv2d'));
     const { filters, groups, padding = 'valid', useBias = true, transposed = false } = args;
     const kernelSize = pairOf('kernelSize', args.kernelSize);
     const strides = pairOf('strides', args.strides ?? 1);

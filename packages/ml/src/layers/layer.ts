@@ -15,3 +15,10 @@ export function pairOf(name: string, value: number | readonly number[]): Pair {
   if (pair?.length === 2 && pair.every((size) => Number.isInteger(size) && size >= 1)) return [pair[0], pair[1]];
   throw new RangeError(`${name} must be one or two whole numbers of at least 1, but is ${String(value)}.`);
 }
+
+let unnamed = 0;
+
+/** Gives a layer a name if it has none. TensorFlow.js would make one of the class name, which no tensor may have. */
+export function named(args: LayerArgs, stem: string): LayerArgs {
+  return { ...args, name: args.name ?? `${stem}_${++unnamed}` };
+}

@@ -1,6 +1,6 @@
 import * as tf from '@tensorflow/tfjs-core';
 import { layers } from '@tensorflow/tfjs-layers';
-import { PREFIX, type LayerArgs } from './layer.js';
+import { named, PREFIX, type LayerArgs } from './layer.js';
 
 /** The settings of `tf.localResponseNormalization`, with its defaults. */
 export interface LocalResponseNormalizationArgs extends LayerArgs {
@@ -20,7 +20,7 @@ export class LocalResponseNormalization extends layers.Layer {
   private readonly settings: { depthRadius: number; bias: number; alpha: number; beta: number };
 
   constructor({ depthRadius = 5, bias = 1, alpha = 1, beta = 0.5, ...args }: LocalResponseNormalizationArgs = {}) {
-    super(args);
+    super(named(args, 'local_response_normalization'));
     if (!Number.isInteger(depthRadius) || depthRadius < 0) {
       throw new RangeError(`depthRadius must be a whole number of at least 0, but is ${depthRadius}.`);
     }

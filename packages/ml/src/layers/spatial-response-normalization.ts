@@ -1,6 +1,6 @@
 import * as tf from '@tensorflow/tfjs-core';
 import { layers } from '@tensorflow/tfjs-layers';
-import { PREFIX, type LayerArgs } from './layer.js';
+import { named, PREFIX, type LayerArgs } from './layer.js';
 
 /** The settings of `SpatialResponseNormalization`, with Caffe's defaults. */
 export interface SpatialResponseNormalizationArgs extends LayerArgs {
@@ -21,7 +21,7 @@ export class SpatialResponseNormalization extends layers.Layer {
   private readonly settings: { size: number; alpha: number; beta: number };
 
   constructor({ size = 5, alpha = 1, beta = 0.75, ...args }: SpatialResponseNormalizationArgs = {}) {
-    super(args);
+    super(named(args, 'spatial_response_normalization'));
     if (size % 2 !== 1) throw new RangeError(`size must be odd and positive, but is ${size}.`);
     this.settings = { size, alpha, beta };
     this.inputSpec = [{ ndim: 4 }];

@@ -3,6 +3,7 @@ import { Command } from 'commander';
 import { evaluateCommand } from './commands/evaluate.js';
 import { executorCommand } from './commands/executor.js';
 import { inspectCommand } from './commands/inspect.js';
+import { planCommand } from './commands/plan.js';
 import { predictCommand } from './commands/predict.js';
 import { reportCommand } from './commands/report.js';
 import { runCommand } from './commands/run.js';
@@ -17,6 +18,7 @@ const COMMANDS = [
   predictCommand,
   inspectCommand,
   reportCommand,
+  planCommand,
   executorCommand,
 ];
 

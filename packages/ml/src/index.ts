@@ -33,7 +33,7 @@ export { lenet } from './models/lenet.js';
 export { mlp } from './models/mlp.js';
 export { dynamicAveraging, type DynamicOptions } from './strategies/dynamic.js';
 export { hogwild, type HogwildOptions } from './strategies/hogwild.js';
-export type { Period } from './strategies/period.js';
+export { bestPeriod, type Period } from './strategies/period.js';
 export { periodicAveraging, type PeriodicOptions } from './strategies/periodic.js';
 export { startWorkers } from './strategies/start-workers.js';
 export { synchronous } from './strategies/synchronous.js';

@@ -26,10 +26,13 @@ const DOUBLING_PERIOD = 1000;
 
 /**
  * The period that reaches a given accuracy soonest. A run takes N(τ) steps of C + S/τ seconds each, and N grows about as
- * 1 + τ/D, so the product is least at τ = √(D × S/C).
+ * 1 + τ/D, so the product is least at τ = √(D × S/C). Over slow links it is at least 5 S/C, which keeps syncs to a
+ * sixth of the time, unless a run of `steps` would then have too few rounds.
  */
-export function bestPeriod(stepSeconds: number, syncSeconds: number): number {
-  return Math.max(1, Math.round(Math.sqrt((DOUBLING_PERIOD * syncSeconds) / stepSeconds)));
+export function bestPeriod(stepSeconds: number, syncSeconds: number, steps: number): number {
+  const ratio = syncSeconds / stepSeconds;
+  const period = Math.max(1, Math.round(Math.max(Math.sqrt(DOUBLING_PERIOD * ratio), 5 * ratio)));
+  return Math.min(period, Math.ceil(steps / MIN_ROUNDS));
 }
 
 const median = (values: number[]): number => values.toSorted((a, b) => a - b)[(values.length - 1) >> 1];
@@ -59,11 +62,9 @@ export class Pacer {
       if ('seconds' in period) return { steps: Infinity, seconds: period.seconds };
       return { steps: Math.max(1, Math.round(period.epochs * stepsPerEpoch)) };
     }
-    const steps =
-      recent.length === 0
-        ? FIRST_STEPS
-        : bestPeriod(median(recent.map(({ step }) => step)), median(recent.map(({ sync }) => sync)));
-    return { steps: Math.min(steps, Math.ceil(totalSteps(this.job) / MIN_ROUNDS)) };
+    const total = totalSteps(this.job);
+    if (recent.length === 0) return { steps: Math.min(FIRST_STEPS, Math.ceil(total / MIN_ROUNDS)) };
+    return { steps: bestPeriod(median(recent.map(({ step }) => step)), median(recent.map(({ sync }) => sync)), total) };
   }
 
   /** Says that the round that `next` began has synced, and so is worth measuring. */

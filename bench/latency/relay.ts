@@ -10,7 +10,7 @@ export interface Relay {
 
 /** Passes everything on in order, each piece `delayMs` after it came. */
 function delayed(from: Socket, to: Socket, delayMs: number): void {
-  const later = (action: () => void): void => void (delayMs === 0 ? action() : setTimeout(action, delayMs));
+  const later = (action: () => void): unknown => (delayMs === 0 ? action() : setTimeout(action, delayMs));
   from.on('data', (bytes) => later(() => to.write(bytes)));
   from.on('error', () => {}).on('close', () => later(() => to.destroySoon()));
 }

@@ -9,7 +9,7 @@ import { printTable } from '../harness/report.js';
 import { startRelay } from './relay.js';
 
 const DELAY_MS = 50;
-const epochs = process.argv[2] ?? '16';
+const epochs = process.argv[2] ?? '12';
 const JOB = [fashionMnist(), ...'--model lenet --batch-size 64 --lr 0.01 --momentum 0.9 --json'.split(' ')];
 
 type Result = TrainingSummary & { test: { accuracy: number }; history: RoundRecord[] };
@@ -49,7 +49,7 @@ const predicted = predictions.find(({ workers }) => workers === 2)!;
 const rows = [];
 for (const [name, flags, forecast] of [
   ['periodic, auto', `--epochs ${epochs}`, predicted],
-  // Its speed is the same at every step, and a whole run would take over an hour.
+  // Its speed is the same at every step, and a whole run would take most of an hour.
   ['synchronous', '--strategy synchronous --epochs 0.04', predicted.synchronous],
 ] as const) {
   const near = await trainWith(0, flags);

@@ -2,7 +2,7 @@
 import { createRequire, type LoadHook, type ResolveHook } from 'node:module';
 
 const OWN_PACKAGE = /^shoal(\/|$)/;
-const USER_TYPESCRIPT = /^(file:(?!.*\/node_modules\/)[^?]*\.ts)(\?tsx-commonjs.*)?$/;
+const USER_TYPESCRIPT = /^(file:(?!.*\/node_modules\/)[^?]*\.ts)((\?|%3F)tsx-commonjs.*)?$/;
 
 /** Gives `shoal` as the copy that is running, and treats TypeScript as ES modules, so that top-level `await` works. */
 export const resolve: ResolveHook = async (specifier, context, next) => {

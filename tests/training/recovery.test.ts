@@ -74,13 +74,13 @@ describe('after the driver is killed', () => {
   });
 
   test.each([
-    ['data', {}, clusters(200).with(17, { features: [0, 0, 0, 0], label: 0 })],
+    ['data', { rows: clusters(200).with(17, { features: [0, 0, 0, 0], label: 0 }) }],
     ['model', { model: plainNetwork }],
     ['workers', { workers: 2 }],
     ['seed', { seed: 6 }],
     ['optimizer', { optimizer: { name: 'sgd' } }],
     ['strategy', { strategy: hogwild() }],
-  ])('a run with other %s is not resumed', async (what, change, rows?) => {
+  ])('a run with other %s is not resumed', async (what, { rows, ...change }) => {
     await expect(run('periodic', { ...resume('periodic'), ...change }, sc, rows)).rejects.toThrow(`its ${what} was`);
   });
 

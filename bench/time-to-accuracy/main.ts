@@ -72,7 +72,8 @@ printTable(
 );
 
 const short = names.filter((_, i) => median(runs[i].map(({ accuracy }) => accuracy)) < TARGET);
-if (short.length > 0) throw new Error(`The median accuracy of ${short.join(' and ')} is below ${TARGET}.`);
+if (short.includes('shoal')) throw new Error(`Shoal's median accuracy is below ${TARGET}.`);
+for (const name of short) console.log(`${name} fell short of ${TARGET}, so its time flatters it.`);
 if (names.includes('shoal') && names.length > 1) {
   const best = Math.min(...times.filter((_, i) => names[i] !== 'shoal'));
   console.log(`Shoal is ${(best / times[names.indexOf('shoal')]).toFixed(2)} times as fast as the best PyTorch.`);

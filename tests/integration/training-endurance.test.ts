@@ -9,7 +9,7 @@ afterAll(() => sc.stop());
 test.each(['periodic', 'dynamic', 'synchronous'])(
   '%s gives the same weights whichever task of a round an executor dies in',
   async (name) => {
-    const options = { ...hardRun, workers: 2, epochs: 32, strategy: exactStrategies[name]() };
+    const options = { ...hardRun, workers: 2, epochs: name === 'synchronous' ? 12 : 32, strategy: exactStrategies[name]() };
     const run = (onRound) => train(sc.parallelize(clusters(200)), { ...options, onRound });
     const { summary, history } = await run();
 

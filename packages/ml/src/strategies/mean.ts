@@ -50,7 +50,7 @@ export function distance(weights: Float32Array, reference: Float32Array, norm: N
   return sums.reduce((total, sum) => total + sum);
 }
 
-/** Whether no weight is NaN or infinite. */
+/** Whether no weight is NaN or infinite. Another slot may change one between its two readings. */
 export function allFinite(weights: Float32Array): boolean {
-  return distance(weights, weights, 'l1') === 0;
+  return Number.isFinite(distance(weights, weights, 'l1'));
 }

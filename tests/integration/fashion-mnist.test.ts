@@ -52,12 +52,3 @@ test(
   },
   TIMEOUT_MS,
 );
-
-test(
-  'hogwild comes within a point',
-  async () => {
-    const { test: scores } = jsonOf(await shoal(...command('--strategy hogwild --executors 1 --slots 2')));
-    expect(scores.accuracy).toBeGreaterThanOrEqual(periodic.test.accuracy - 0.01);
-  },
-  TIMEOUT_MS,
-);

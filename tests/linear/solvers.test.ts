@@ -209,7 +209,7 @@ describe('a run', () => {
       const run = (onRound) =>
         fit(dataFor(loss).map(sparse), { loss, lambda: 1e-3 }, { strategy: strategyOf(), epochs: 8, onRound });
       const calm = await run();
-      let killed;
+      let killed = Promise.resolve();
       const { summary } = await run(({ round }) => void (round === 5 && (killed = killExecutor(sc))));
       await killed;
       expect(summary).toMatchObject({ executorsLost: 1, weightsSha256: calm.summary.weightsSha256 });

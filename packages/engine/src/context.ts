@@ -5,8 +5,9 @@ import { Dataset } from './dataset/dataset.js';
 import { requireCount, requireThat } from './dataset/limits.js';
 import { givenPlan, rangePlan, sourcePlan } from './dataset/source-plans.js';
 import { Table } from './dataset/table.js';
-import type { Driver } from './driver/driver.js';
+import { Driver } from './driver/driver.js';
 import type { EngineEvent, ExecutorInfo, Metrics } from './driver/events.js';
+import { previewLaunch } from './driver/executor-supply.js';
 import { settingsOf, type ContextOptions } from './driver/settings.js';
 import { checkOptionNames } from './option-names.js';
 import { binarySource, type BinaryOptions } from './sources/binary.js';
@@ -40,8 +41,6 @@ export class Context {
 
   /** Starts the executors, and resolves when they have joined. */
   static async start(options: ContextOptions = {}): Promise<Context> {
-    // Slots import this module too, and gRPC would cost each of them a quarter of a second.
-    const { Driver } = await import('./driver/driver.js');
     const driver = new Driver(settingsOf(options, Context.defaults));
     try {
       await driver.start();
@@ -56,7 +55,6 @@ export class Context {
 
   /** What `start` would hand to Spark, Slurm or Kubernetes, with stand-ins for the token and for a free port. */
   static async preview(options: ContextOptions = {}): Promise<string> {
-    const { previewLaunch } = await import('./driver/executor-supply.js');
     return previewLaunch(settingsOf(options, Context.defaults));
   }
 

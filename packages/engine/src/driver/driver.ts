@@ -5,9 +5,9 @@ import { join } from 'node:path';
 import { messageOf, ShoalError } from '../errors.js';
 import { createIdentity, type Identity } from '../transport/certificate.js';
 import type { FetchRequest, Payload } from '../transport/messages.js';
-import { Peers } from '../transport/peers.js';
+import type { Peers } from '../transport/peers.js';
 import { pullBlock } from '../transport/pull-block.js';
-import { listen, type Handlers, type Server } from '../transport/server.js';
+import type { Handlers, Server } from '../transport/server.js';
 import { createToken } from '../transport/token.js';
 import { DriverBlocks } from './driver-blocks.js';
 import type { EngineEvent, ExecutorInfo, Metrics } from './events.js';
@@ -33,7 +33,8 @@ export class Driver {
   readonly shipping = new Shipping(this.blocks);
   readonly pool: ExecutorPool;
   readonly jobs: JobRunner;
-  readonly peers: Peers;
+  /** Set by `start`. */
+  peers!: Peers;
   readonly supply: ExecutorSupply;
   parallelism: number;
   private readonly tls: { driver: Identity; executors: Identity } | undefined;
@@ -46,8 +47,6 @@ export class Driver {
     this.parallelism = settings.executors * settings.slots;
     this.tls = settings.cluster === 'local' ? undefined : { driver: createIdentity(), executors: createIdentity() };
     this.token = createToken(this.tls?.driver.certificate);
-    this.peers = new Peers(this.token);
-    if (this.tls) this.peers.trust(this.tls.executors.certificate);
     this.jobs = new JobRunner(this);
     const listener: PoolListener = {
       joined: (member) => this.joined(member),
@@ -62,6 +61,11 @@ export class Driver {
   /** Starts the executors, and waits until enough have joined. */
   async start(): Promise<void> {
     const { settings, token, folder, pool, tls } = this;
+    // Slots import this module too, and gRPC would cost each of them a quarter of a second. Only modules with no state
+    // may be loaded late: under tsx, a CommonJS program gets a second copy of all that they import.
+    const [{ Peers }, { listen }] = await Promise.all([import('../transport/peers.js'), import('../transport/server.js')]);
+    this.peers = new Peers(token);
+    if (tls) this.peers.trust(tls.executors.certificate);
     const handlers: Handlers = { fetch: (request) => this.serve(request), attach: (call) => pool.attach(call) };
     this.server = await listen(token, handlers, tls && { ...(await endpointsOf(settings)), identity: tls.driver });
     await this.supply.start({ settings, driver: this.server.address, token, folder });
@@ -122,7 +126,7 @@ export class Driver {
     this.pool.dismissAll();
     this.forgetAtExit();
     this.lifetimes.stop();
-    this.peers.close();
+    this.peers?.close();
     for (const cleanup of this.cleanups) cleanup();
     removeFolder();
   }

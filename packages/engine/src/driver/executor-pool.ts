@@ -1,6 +1,6 @@
 import type { Identity } from '../transport/certificate.js';
 import type { FromDriver, FromExecutor, Hello } from '../transport/messages.js';
-import { VERSION } from '../transport/protocol.js';
+import { VERSION } from '../transport/version.js';
 import type { ControlCall } from '../transport/server.js';
 import { SilenceTimer } from '../transport/silence-timer.js';
 import { formatBytes } from './bytes.js';

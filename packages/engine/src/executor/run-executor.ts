@@ -3,7 +3,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { formatBytes } from '../driver/bytes.js';
 import type { Identity } from '../transport/certificate.js';
 import { Peers } from '../transport/peers.js';
-import { VERSION } from '../transport/protocol.js';
+import { VERSION } from '../transport/version.js';
 import { reachDriver } from '../transport/reach-driver.js';
 import { listen, type Exposure } from '../transport/server.js';
 import { DriverLink, type Ending } from './driver-link.js';

@@ -3,11 +3,8 @@ import type { MethodDefinition } from '@grpc/grpc-js';
 import protobuf from 'protobufjs';
 import type { FetchRequest, FromDriver, FromExecutor } from './messages.js';
 
-const readFromRoot = (path: string): string => readFileSync(new URL(`../../../../${path}`, import.meta.url), 'utf8');
-const schema = protobuf.parse(readFromRoot('proto/shoal.proto')).root.resolveAll();
-
-/** A driver and its executors must run the same version. */
-export const VERSION = (JSON.parse(readFromRoot('package.json')) as { version: string }).version;
+const source = readFileSync(new URL('../../../../proto/shoal.proto', import.meta.url), 'utf8');
+const schema = protobuf.parse(source).root.resolveAll();
 
 interface Codec<T> {
   encode: (message: T) => Buffer;

@@ -44,7 +44,9 @@ async function predictInChromium(name: string, values: Float32Array, ...imports:
     .filter((key) => key !== 'default')
     .join()} } = globalThis.tf;`;
   const packages = { '@tensorflow/tfjs-core': '/tf', '@tensorflow/tfjs-layers': '/tf' };
-  const importMap = JSON.stringify({ imports: { ...packages, 'shoal/layers': '/packages/ml/dist/browser-layers/index.js' } });
+  const importMap = JSON.stringify({
+    imports: { ...packages, 'shoal/layers': '/packages/ml/dist/browser-layers/index.js' },
+  });
   const server = createServer((request, response) => {
     const { pathname } = new URL(request.url!, 'http://localhost');
     const file = pathname.endsWith('.js') ? inProject(pathname) : join(folder, pathname);

@@ -63,10 +63,8 @@ export class Driver {
     const { settings, token, folder, pool, tls } = this;
     // Slots import this module too, and gRPC would cost each of them a quarter of a second. Only modules with no state
     // may be loaded late: under tsx, a CommonJS program gets a second copy of all that they import.
-    const [{ Peers }, { listen }] = await Promise.all([
-      import('../transport/peers.js'),
-      import('../transport/server.js'),
-    ]);
+    const { Peers } = await import('../transport/peers.js');
+    const { listen } = await import('../transport/server.js');
     this.peers = new Peers(token);
     if (tls) this.peers.trust(tls.executors.certificate);
     const handlers: Handlers = { fetch: (request) => this.serve(request), attach: (call) => pool.attach(call) };

@@ -79,8 +79,13 @@ test.each([
   ['a busy loop', 'console.log("spin" + "ning"); for (;;);'],
   ['a busy loop after an await', 'await kept.count(); console.log("spin" + "ning"); for (;;);'],
   ['a loop that prints', 'for (;;) console.log("spin" + "ning")'],
-  ['a promise that never settles', 'console.log("spin" + "ning"); await new Promise(() => {})'],
-  ['a loop that catches everything', 'for (;;) try { await kept.count(); console.log("spin" + "ning") } catch {}'],
+  // These print from a timer, when the input is waiting: Node drops a Ctrl-C that comes just as it reaches an await.
+  ['a promise that never settles', 'await new Promise(() => setTimeout(() => console.log("spin" + "ning")))'],
+  [
+    'a loop that catches everything',
+    'const stuck = kept.map(() => new Promise(() => {})); setTimeout(() => console.log("spin" + "ning")); ' +
+      'for (;;) try { await stuck.count() } catch {}',
+  ],
 ])('Ctrl-C ends %s', async (_, line) => {
   terminal.type(`${line}\r`);
   await terminal.sees(/spinning/);

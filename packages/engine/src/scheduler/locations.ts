@@ -1,3 +1,4 @@
+import { Holdings } from './holdings.js';
 import type { Input, Kept, Part, Vertex } from './messages.js';
 import type { Slot } from './state.js';
 
@@ -6,54 +7,45 @@ interface Holding {
   version: number;
 }
 
-function entryOf<V>(maps: Map<number, Map<number, V>>, id: number): Map<number, V> {
-  if (!maps.has(id)) maps.set(id, new Map());
-  return maps.get(id)!;
-}
-
 /** Where the cached partitions, states and map outputs are. It may be out of date; tasks find out and report it. */
 export class Locations {
-  /** By dataset id, then partition. */
-  private readonly kept = new Map<number, Map<number, Holding>>();
-  /** The executor of each map output, by the id of the writing dataset, then partition. */
-  private readonly outputs = new Map<number, Map<number, string>>();
+  /** By dataset id. */
+  private readonly kept = new Map<number, Holdings<Holding, Slot>>();
+  /** The executor of each map output, by the id of the writing dataset. */
+  private readonly outputs = new Map<number, Holdings<string, string>>();
 
   /** Returns the slot that had the partition before, if it was another. */
   keep({ id, partition, version }: Kept, slot: Slot): Slot | undefined {
-    const holdings = entryOf(this.kept, id);
-    const before = holdings.get(partition)?.slot;
-    holdings.set(partition, { slot, version });
+    if (!this.kept.has(id)) this.kept.set(id, new Holdings((holding) => holding.slot));
+    const before = this.kept.get(id)!.set(partition, { slot, version })?.slot;
     return before === slot ? undefined : before;
   }
 
   forgetKept(id: number, partition: number, slot: Slot): void {
-    if (this.kept.get(id)?.get(partition)?.slot === slot) this.kept.get(id)!.delete(partition);
+    const holdings = this.kept.get(id);
+    if (holdings?.byPartition.get(partition)?.slot === slot) holdings.delete(partition);
   }
 
   countKept(id: number, slot: Slot): number {
-    let count = 0;
-    for (const holding of this.kept.get(id)?.values() ?? []) if (holding.slot === slot) count++;
-    return count;
+    return this.kept.get(id)?.countOf(slot) ?? 0;
   }
 
   addOutput(id: number, partition: number, executor: string): void {
-    entryOf(this.outputs, id).set(partition, executor);
+    if (!this.outputs.has(id)) this.outputs.set(id, new Holdings((holder) => holder));
+    this.outputs.get(id)!.set(partition, executor);
   }
 
   outputsOf(id: number): ReadonlyMap<number, string> {
-    return this.outputs.get(id) ?? new Map();
+    return this.outputs.get(id)?.byPartition ?? new Map();
   }
 
   forgetOutputs(id: number, executor: string): void {
-    const outputs = this.outputs.get(id);
-    for (const [partition, holder] of outputs ?? []) if (holder === executor) outputs!.delete(partition);
+    this.outputs.get(id)?.deleteAllOf(executor);
   }
 
-  forgetExecutor(executor: string): void {
-    for (const id of this.outputs.keys()) this.forgetOutputs(id, executor);
-    for (const holdings of this.kept.values()) {
-      for (const [partition, { slot }] of holdings) if (slot.executor === executor) holdings.delete(partition);
-    }
+  forgetExecutor(executor: string, slots: readonly Slot[]): void {
+    for (const holdings of this.outputs.values()) holdings.deleteAllOf(executor);
+    for (const holdings of this.kept.values()) for (const slot of slots) holdings.deleteAllOf(slot);
   }
 
   release(id: number): void {
@@ -81,7 +73,7 @@ export class Locations {
   }
 
   private holdingOf({ vertex, partition }: Part): Holding | undefined {
-    return vertex.keeps && this.kept.get(vertex.id)?.get(partition);
+    return vertex.keeps && this.kept.get(vertex.id)?.byPartition.get(partition);
   }
 
   private walk(root: Part, canUse: (slot: Slot) => boolean): Input[] {

@@ -235,7 +235,7 @@ export class Scheduler {
   private loseExecutor(executor: string, reason: string): void {
     const slots = this.executors.get(executor) ?? [];
     this.executors.delete(executor);
-    this.locations.forgetExecutor(executor);
+    this.locations.forgetExecutor(executor, slots);
     for (const slot of slots) {
       this.idle.delete(slot);
       while (slot.queue.length > 0) this.unplaced.push(slot.queue.shift()!);

@@ -26,7 +26,7 @@ async function runShoal(executors: number): Promise<Run & { computeMs: number }>
   const endsMs: number[] = [];
   const { history } = await train(sc.libsvm(file), {
     model: linearModel({ loss: 'logistic', lambda: LAMBDA, intercept: false }),
-    strategy: gd({ stepSize: STEP, tolerance: 0 }),
+    strategy: gd({ learningRate: STEP, tolerance: 0 }),
     workers: WORKERS,
     epochs: iterations,
     onRound: () => void endsMs.push(performance.now()),

@@ -1,11 +1,12 @@
-import type { TrainOptions } from 'shoal/ml';
 import { useBackend } from '../../packages/ml/dist/compute/index.js';
+import type { ModelFamily } from '../../packages/ml/src/model/architecture.js';
 
 /** As many as AlexNet has. */
 export const WEIGHTS = 60_965_224;
 
 /** A model whose steps write the numbers that all_reduce.c averages, so that the two answers can be compared. */
-export const numberedModel: TrainOptions['model'] = {
+export const numberedModel: ModelFamily = {
+  family: 'numbered',
   architectureFor: () => ({
     id: 'numbered',
     fingerprint: 'numbered',

@@ -104,7 +104,7 @@ describe('the optimum', () => {
 describe('gd', () => {
   test('with a given step is the textbook iteration', async () => {
     const data = [{ features: [2], label: 4 }];
-    const options = { strategy: gd({ stepSize: 0.125 }), epochs: 3 };
+    const options = { strategy: gd({ learningRate: 0.125 }), epochs: 3 };
     const { history } = await fit(data, { loss: 'squared', lambda: 0, intercept: false }, options);
     expect(history.map((round) => round.loss)).toEqual([8, 2, 0.5]);
   });
@@ -123,7 +123,7 @@ describe('gd', () => {
     const loss = { value: (z, y) => (z - y) ** 2, gradient: (z, y) => y - z };
     const { summary } = await fit(numbers, { loss });
     expect([summary.converged, summary.rounds < 50]).toEqual([false, true]);
-    const diverging = fit(numbers, { loss: 'squared', lambda: 0 }, { strategy: gd({ stepSize: 1e6 }) });
+    const diverging = fit(numbers, { loss: 'squared', lambda: 0 }, { strategy: gd({ learningRate: 1e6 }) });
     await expect(diverging).rejects.toMatchObject({ code: 'DIVERGED' });
   });
 });

@@ -9,6 +9,7 @@ import { reportCommand } from './commands/report.js';
 import { runCommand } from './commands/run.js';
 import { shellCommand } from './commands/shell.js';
 import { trainCommand } from './commands/train.js';
+import { refuseSlips } from './slips.js';
 
 const COMMANDS = [
   runCommand,
@@ -27,5 +28,9 @@ export function createProgram(): Command {
   const { version, description } = createRequire(import.meta.url)('shoal/package.json') as Record<string, string>;
   const program = new Command('shoal').description(description).version(version).enablePositionalOptions();
   for (const create of COMMANDS) program.addCommand(create().exitOverride());
+  // Commander would say that `--model` is missing, and not that `--modle` is unknown.
+  program.hook('preSubcommand', (_, command) => {
+    if (command.options.some(({ mandatory }) => mandatory)) refuseSlips(command, program.args);
+  });
   return program.exitOverride();
 }

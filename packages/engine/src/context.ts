@@ -6,7 +6,7 @@ import { requireCount, requireThat } from './dataset/limits.js';
 import { givenPlan, rangePlan, sourcePlan } from './dataset/source-plans.js';
 import { Table } from './dataset/table.js';
 import { Driver } from './driver/driver.js';
-import type { EngineEvent, ExecutorInfo, Metrics } from './driver/events.js';
+import type { EngineEvent, ExecutorInfo, ContextMetrics } from './driver/events.js';
 import { previewLaunch } from './driver/executor-supply.js';
 import { settingsOf, type ContextOptions } from './driver/settings.js';
 import { checkOptionNames } from './option-names.js';
@@ -35,6 +35,7 @@ export class Context {
   /** What `start` uses for the options that it is not given. `shoal run` puts its flags here. */
   static defaults: ContextOptions = {};
 
+  /** @internal */
   readonly [STAYS] = 'the Context; only the driver can make datasets and run jobs';
 
   private constructor(private readonly driver: Driver) {}
@@ -64,7 +65,7 @@ export class Context {
   }
 
   /** Totals as they stand now. */
-  get metrics(): Metrics {
+  get metrics(): ContextMetrics {
     return { ...this.driver.metrics };
   }
 

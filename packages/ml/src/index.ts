@@ -1,3 +1,4 @@
+// `shoal/ml`. tests/release/api-report.txt records all that is reachable from here.
 export { tf } from './compute/index.js';
 export * from './layers/index.js';
 export type { DataDescription, Task } from './data/description.js';
@@ -20,29 +21,30 @@ export { readImages, readSegmentation, type Images } from './data/images/read-im
 export { inspectData, openData, openTestData, openUnlabelled, type OpenedData } from './data/open-data.js';
 
 export type { BackendName, Loss, OptimizerOptions, Schedule, WeightEntry } from './compute/index.js';
-export type { InputOptions } from './caffe/inputs.js';
+export type { CaffeInputOptions } from './caffe/inputs.js';
 export { loadCaffe, type CaffeOptions } from './caffe/load-caffe.js';
 export { importModel, type ImportedModel } from './import/import-model.js';
 export type { ModelHints } from './import/model-module.js';
 export type { Metrics } from './metrics/metrics.js';
-export { loadModel, type LoadOptions } from './model/load-model.js';
+export { loadModel, type LoadModelOptions } from './model/load-model.js';
+export type { ModelFamily } from './model/architecture.js';
 export type { Model } from './model/model.js';
 export type { Prediction } from './model/prediction.js';
 export { fcn } from './models/fcn.js';
 export { lenet } from './models/lenet.js';
-export { mlp } from './models/mlp.js';
+export { mlp, type MlpShape } from './models/mlp.js';
+export type { ModelShape } from './models/shapes.js';
 export { dynamicAveraging, type DynamicOptions } from './strategies/dynamic.js';
 export { hogwild, type HogwildOptions } from './strategies/hogwild.js';
 export { bestPeriod, type Period } from './strategies/period.js';
 export { periodicAveraging, type PeriodicOptions } from './strategies/periodic.js';
-export { startWorkers } from './strategies/start-workers.js';
 export { synchronous } from './strategies/synchronous.js';
 export type { TrainingEvent } from './training/events.js';
 export type { RoundRecord, RunInfo, TimeSplit } from './training/history.js';
 export { Net, type NetOptions } from './training/net.js';
 export type { CheckpointOptions, TrainOptions } from './training/options.js';
 export { TrainingError } from './training/round-loop.js';
-export type { ExampleBatch } from './training/rows/pack.js';
+export type { ExampleBatch, Examples } from './training/rows/pack.js';
 export type { Round, Strategy, TrainingJob } from './training/strategy.js';
 export { train, type TrainingSummary, type TrainResult } from './training/train.js';
 export { mean, WeightCollection } from './training/weight-collection.js';

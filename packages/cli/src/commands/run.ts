@@ -6,6 +6,7 @@ import { addDashboardFlags, recording, type DashboardFlags } from '../dashboard/
 import { EXIT } from '../failure.js';
 import { withExample } from '../help.js';
 import { importScript } from '../import-script.js';
+import { refuseSlips } from '../slips.js';
 
 /** A script that listens for Ctrl-C decides for itself what it means. */
 function interrupt(): void {
@@ -24,6 +25,8 @@ export function runCommand(): Command {
     .allowUnknownOption();
   addDashboardFlags(addClusterFlags(command));
   command.action(async (script: string, args: string[], flags: ClusterFlags & DashboardFlags) => {
+    const own = process.argv.slice(0, process.argv.includes('--') ? process.argv.indexOf('--') : undefined);
+    refuseSlips(command, own, " If it is the script's, put it after --.");
     Context.defaults = contextOptionsOf(flags);
     process.argv = [process.argv[0], resolve(script), ...args.filter((_, i) => i !== args.indexOf('--'))];
     process.on('SIGINT', interrupt);

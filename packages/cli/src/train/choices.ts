@@ -69,8 +69,8 @@ const STRATEGIES = {
   dynamic: { create: dynamicAveraging, flags: [...AVERAGING, 'threshold', 'balancing'] },
   synchronous: { create: synchronous, flags: [] },
   hogwild: { create: hogwild, flags: ['maxStaleness', 'exchangeEvery'] },
-  gd: { create: ({ lr, tolerance }: TrainFlags) => gd({ stepSize: lr, tolerance }), flags: ['lr', 'tolerance'] },
-  sgd: { create: ({ lr }: TrainFlags) => sgd({ stepSize: lr }), flags: ['lr'] },
+  gd: { create: ({ lr, tolerance }: TrainFlags) => gd({ learningRate: lr, tolerance }), flags: ['lr', 'tolerance'] },
+  sgd: { create: ({ lr }: TrainFlags) => sgd({ learningRate: lr }), flags: ['lr'] },
   scd: { create: scd, flags: ['by', 'period', 'tolerance'] },
   cocoa: { create: cocoa, flags: ['by', 'period', 'tolerance', 'accelerate'] },
 } satisfies Record<string, { create: (options: never) => Strategy; flags: readonly (keyof TrainFlags)[] }>;

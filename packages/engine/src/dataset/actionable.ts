@@ -27,12 +27,15 @@ const fold = <T>(values: T[], combine: Combine<T>): T =>
  * and the same partitions always give the same answer.
  */
 export abstract class Actionable<T> implements AsyncIterable<T> {
+  /** @internal */
   readonly [STAYS] = 'a Dataset; collect it and broadcast the rows, or join with it';
+  /** @internal */
   protected readonly driver: Driver;
 
+  /** @internal */
   constructor(
     readonly context: Context,
-    protected readonly plan: Plan,
+    /** @internal */ protected readonly plan: Plan,
   ) {
     this.driver = plan.driver;
   }
@@ -176,7 +179,7 @@ export abstract class Actionable<T> implements AsyncIterable<T> {
     return saveParquet(this, folder, options);
   }
 
-  /** Captures a user's function as it is now. */
+  /** Captures a user's function as it is now. @internal */
   protected ship(fn: unknown, method: string): Payload {
     requireThat(typeof fn === 'function', `The argument of ${method}`, 'a function', fn);
     return this.driver.shipping.ship(fn, `the function given to ${method}`);

@@ -3,6 +3,7 @@ import type { CombinerSpec } from '../operators/combine.js';
 import type { Operator } from '../operators/index.js';
 import type { ResidentOptions } from '../operators/resident.js';
 import type { StorageLevel } from '../storage/partition-cache.js';
+import { checkOptionNames } from '../option-names.js';
 import type { Combine } from './actionable.js';
 import { checkpointed } from './checkpoint.js';
 import { requireCount, requireThat } from './limits.js';
@@ -39,7 +40,9 @@ export class Dataset<T> extends Mappable<T> {
   }
 
   /** Shuffles the rows into `partitions`, whose sizes by default differ by at most one. */
-  repartition(partitions: number, { method = 'balanced', seed }: RepartitionOptions = {}): Dataset<T> {
+  repartition(partitions: number, options: RepartitionOptions = {}): Dataset<T> {
+    checkOptionNames('repartition', options, ['method', 'seed']);
+    const { method = 'balanced', seed } = options;
     requireCount(partitions, 'partitions');
     requireThat(method === 'balanced' || method === 'random', 'method', "'balanced' or 'random'", method);
     if (method === 'balanced') return this.derive('repartition', [], (parent) => balanced(parent, partitions));
@@ -215,6 +218,7 @@ export class Dataset<T> extends Mappable<T> {
 
   /** Writes a folder of text files, a line a row. Objects are written as JSON. */
   saveAsTextFile(folder: string, options: SaveOptions = {}): Promise<void> {
+    checkOptionNames('saveAsTextFile', options, ['overwrite']);
     return saveParts(this, folder, { ...options, extension: '' }, (rows, file) => writeLines(rows, file));
   }
 
@@ -249,6 +253,7 @@ export class Dataset<T> extends Mappable<T> {
 
   /** Gives each partition a state that stays in its slot, and is changed by steps. */
   resident<S, Snapshot>(options: ResidentOptions<T, S, Snapshot>): Resident<S> {
+    checkOptionNames('resident', options, ['create', 'save', 'restore', 'dispose']);
     requireThat(typeof options.create === 'function', 'create', 'a function', options.create);
     requireThat(!options.save === !options.restore, '`save` and `restore`', 'given together', options);
     const payload = this.driver.shipping.ship(options, 'the functions given to resident');
@@ -271,6 +276,7 @@ export class Dataset<T> extends Mappable<T> {
     return `Dataset: ${this.toDebugString().replaceAll('\n', '\n  ')}`;
   }
 
+  /** @internal */
   protected datasetOf<U>(plan: Plan): Dataset<U> {
     return new Dataset(this.context, plan);
   }

@@ -122,17 +122,21 @@ export abstract class Mappable<T> extends Actionable<T> {
     return this.derive('selectPartitions', [], (parent) => selected(parent, chosen));
   }
 
+  /** @internal */
   protected abstract datasetOf<U>(plan: Plan): Dataset<U>;
 
+  /** @internal */
   protected derive<U>(name: string, others: readonly Dataset<unknown>[], build: Build): Dataset<U> {
     for (const other of others) requireThat(other instanceof Mappable, `The argument of ${name}`, 'a Dataset', other);
     return this.datasetOf(new Plan(this.driver, name, [this.plan, ...others.map(({ plan }) => plan)], build));
   }
 
+  /** @internal */
   protected pipe<U>(name: string, operator: Operator, keys?: 'kept' | 'changed'): Dataset<U> {
     return this.derive(name, [], (parent) => parent.pipe(name, operator, keys));
   }
 
+  /** @internal */
   protected rowWise<U>(
     name: string,
     kind: 'map' | 'filter' | 'flatMap',

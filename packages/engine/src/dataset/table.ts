@@ -5,6 +5,7 @@ import type { Plan } from './plan.js';
 
 /** A dataset that was read from files, and can say what they hold. */
 export class Table<T = Row, S extends Schema = Schema> extends Dataset<T> {
+  /** @internal */
   constructor(
     context: Context,
     plan: Plan,

@@ -2,7 +2,7 @@ import type { Enclosure } from '../slot/task.js';
 import { BlockStore } from '../storage/block-store.js';
 import { BufferPool, isPooled, keepWhileViewed } from '../storage/buffer-pool.js';
 import { MAX_INLINE_BYTES, type BlockRef, type Payload, type Reply } from '../transport/messages.js';
-import type { Metrics } from './events.js';
+import type { ContextMetrics } from './events.js';
 import type { Member } from './executor-pool.js';
 import type { Lifetimes } from './lifetimes.js';
 
@@ -25,7 +25,7 @@ export class DriverBlocks {
   constructor(
     folder: string,
     private readonly lifetimes: Lifetimes,
-    private readonly metrics: Metrics,
+    private readonly metrics: ContextMetrics,
   ) {
     this.store = new BlockStore(folder, MEMORY_BYTES, this.pool);
   }

@@ -10,7 +10,7 @@ import { pullBlock } from '../transport/pull-block.js';
 import type { Handlers, Server } from '../transport/server.js';
 import { createToken } from '../transport/token.js';
 import { DriverBlocks } from './driver-blocks.js';
-import type { EngineEvent, ExecutorInfo, Metrics } from './events.js';
+import type { EngineEvent, ExecutorInfo, ContextMetrics } from './events.js';
 import { ExecutorPool, infoOf, type Member, type PoolListener } from './executor-pool.js';
 import { endpointsOf, ExecutorSupply } from './executor-supply.js';
 import { JobRunner } from './job-runner.js';
@@ -21,7 +21,14 @@ import { Shipping } from './shipping.js';
 
 /** The machinery behind a `Context`: it owns the parts, and routes executors' messages to them. */
 export class Driver {
-  readonly metrics: Metrics = { jobs: 0, tasks: 0, executorsLost: 0, bytesSent: 0, driverBytes: 0, snapshotBytes: 0 };
+  readonly metrics: ContextMetrics = {
+    jobs: 0,
+    tasks: 0,
+    executorsLost: 0,
+    bytesSent: 0,
+    driverBytes: 0,
+    snapshotBytes: 0,
+  };
   readonly listeners = new Set<(event: EngineEvent) => void>();
   /** The signal that cancels the jobs of the calling code. */
   readonly signals = new AsyncLocalStorage<AbortSignal>();

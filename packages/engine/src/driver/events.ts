@@ -40,7 +40,7 @@ export type EngineEvent =
     } & TaskInfo);
 
 /** Totals since the context started. */
-export interface Metrics {
+export interface ContextMetrics {
   jobs: number;
   /** Attempts that were started. */
   tasks: number;

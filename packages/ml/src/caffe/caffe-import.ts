@@ -6,7 +6,7 @@ import { NO_DATA, type DataSummary } from '../training/rows/summary.js';
 import { caffeArchitecture, ignoreLabelOf, type Ingredients } from './architecture.js';
 import { checkPhasesAgree, compile } from './compile.js';
 import { readPrototxt } from './format/files.js';
-import { checkTransformsAgree, transformsOf, type InputOptions } from './inputs.js';
+import { checkTransformsAgree, transformsOf, type CaffeInputOptions } from './inputs.js';
 import { readDefinition, type Definition } from './solver.js';
 
 /** A prototxt that has been read and checked, and waits for its data. */
@@ -17,7 +17,7 @@ export class CaffeImport implements Importer {
 
   constructor(
     file: string,
-    private readonly input: InputOptions,
+    private readonly input: CaffeInputOptions,
     private readonly weights?: string,
   ) {
     this.definition = readDefinition(readPrototxt(file));

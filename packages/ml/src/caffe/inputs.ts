@@ -13,7 +13,7 @@ import type { Definition } from './solver.js';
 import { factorOf, type Transform } from './transform.js';
 
 /** What a prototxt may leave unsaid about the net's first input. */
-export interface InputOptions {
+export interface CaffeInputOptions {
   /** `[height, width, channels]`, before any crop. The default is what the data, the net or its mean says. */
   inputShape?: readonly number[];
   /** A `.binaryproto` or a number for each channel, in place of the data layer's mean. */
@@ -37,7 +37,7 @@ type Note = (text: string) => void;
 
 const describe = (shape: readonly number[]): string => channelsLast(shape).join('×');
 
-function readMean({ source }: Feed, given: InputOptions['mean']): Blob | 'missing' | undefined {
+function readMean({ source }: Feed, given: CaffeInputOptions['mean']): Blob | 'missing' | undefined {
   const { meanFile, meanValues = [] } = source.transform ?? {};
   const mean = given ?? (meanFile ? findNamed(meanFile.path, meanFile.namedIn.file) : meanValues);
   if (typeof mean === 'string') return decodeMean(readBytes(mean), mean);
@@ -110,7 +110,7 @@ function croppedShape({ layer: { message }, source }: Feed, shape: readonly numb
 async function transformOf(
   net: Net,
   index: number,
-  options: InputOptions,
+  options: CaffeInputOptions,
   data: KnownData | undefined,
   note: Note,
 ): Promise<Transform> {
@@ -154,7 +154,7 @@ async function transformOf(
 /** The transform of each of a net's inputs. It throws `NeedsData` if it cannot tell without. */
 export function transformsOf(
   net: Net,
-  options: InputOptions,
+  options: CaffeInputOptions,
   data: KnownData | undefined,
   note: Note,
 ): Promise<Transform[]> {

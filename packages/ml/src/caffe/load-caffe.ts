@@ -7,10 +7,10 @@ import { checkOptions, either, oneOf, rules, type Rule } from '../training/check
 import { CaffeImport } from './caffe-import.js';
 import { decodeWeights } from './format/binary.js';
 import { readBytes } from './format/files.js';
-import { NeedsData, type InputOptions } from './inputs.js';
+import { NeedsData, type CaffeInputOptions } from './inputs.js';
 
 /** The files of a Caffe model, and how to run it. */
-export interface CaffeOptions extends InputOptions {
+export interface CaffeOptions extends CaffeInputOptions {
   /** The prototxt of a net, or of a solver that names one. */
   net: string;
   /** A `.caffemodel`. Layers that it lacks start from their fillers. */
@@ -25,7 +25,7 @@ const listOf = (expected: string, accepts: (value: unknown) => boolean): Rule =>
   (value) => Array.isArray(value) && value.length > 0 && value.every(accepts),
 ];
 
-/** What each of `InputOptions` may be. */
+/** What each of `CaffeInputOptions` may be. */
 export const inputRules = {
   inputShape: listOf('a shape, such as [28, 28, 1]', rules.positiveCount[1]),
   mean: either(rules.text, listOf('a number for each channel', Number.isFinite)),

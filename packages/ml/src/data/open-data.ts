@@ -180,8 +180,10 @@ export async function openUnlabelled(
 export async function inspectData(
   sc: Context,
   path: string,
-  { headRows = 5, ...options }: DataOptions & { headRows?: number } = {},
+  given: DataOptions & { headRows?: number } = {},
 ): Promise<Contents & { format: FormatName; notes: string[] }> {
+  checkOptionNames('inspectData', given, [...OPTIONS, 'headRows']);
+  const { headRows = 5, ...options } = given;
   const { format, main, test } = find('inspectData', path, options);
   const opening = openingOf(
     sc,

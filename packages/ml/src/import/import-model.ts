@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { extname } from 'node:path';
 import { ShoalError } from 'shoal';
 import { CaffeImport } from '../caffe/caffe-import.js';
-import type { InputOptions } from '../caffe/inputs.js';
+import type { CaffeInputOptions } from '../caffe/inputs.js';
 import { inputRules } from '../caffe/load-caffe.js';
 import type { Loss } from '../compute/replica.js';
 import type { DataDescription } from '../data/description.js';
@@ -57,7 +57,7 @@ async function importJson(path: string): Promise<{ importer: Importer; descripti
  * Reads a model for `train`: a Caffe net or solver, a `model.json` or its folder, with or without weights, or a
  * TypeScript or JavaScript module that exports a model function. The options are for Caffe alone.
  */
-export async function importModel(path: string, options: InputOptions = {}): Promise<ImportedModel> {
+export async function importModel(path: string, options: CaffeInputOptions = {}): Promise<ImportedModel> {
   checkOptions('importModel', options, inputRules);
   const format = formatOf(path);
   const [given] = Object.entries(options).find(([, value]) => value !== undefined) ?? [];

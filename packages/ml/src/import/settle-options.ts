@@ -54,5 +54,5 @@ export async function settleOptions(examples: Dataset<Examples>, options: TrainO
   };
   const architectureFor: ModelFamily['architectureFor'] = (data, run) =>
     importer.architectureFor(data, { ...settled, optimizer: { ...settled.optimizer, ...run.optimizer } }, examples);
-  return { ...settled, model: { architectureFor } };
+  return { ...settled, model: { family: 'network', architectureFor } };
 }

@@ -12,7 +12,7 @@ export interface GdOptions {
   /** Stop when the gradient, as it would be for standardised data, is this short. The default is 0.00001. */
   tolerance?: number;
   /** A fixed step, on the features as they are. By default, each step's length is found from the last. */
-  stepSize?: number;
+  learningRate?: number;
 }
 
 /** A step this short no longer changes the model: the objective is at the limit of float64, or is not smooth. */
@@ -20,8 +20,8 @@ const STALLED = 1e-20;
 
 /** Gradient descent for linear models. Each round broadcasts the model, sums the gradients of all rows, and steps. */
 export function gd(options: GdOptions = {}): Strategy {
-  checkOptions('gd', options, { tolerance: rules.nonNegative, stepSize: rules.positive });
-  const { tolerance = 1e-5, stepSize } = options;
+  checkOptions('gd', options, { tolerance: rules.nonNegative, learningRate: rules.positive });
+  const { tolerance = 1e-5, learningRate } = options;
 
   const strategy: Strategy<Descent & { best?: Point }> = {
     name: 'gd',
@@ -29,12 +29,16 @@ export function gd(options: GdOptions = {}): Strategy {
     suit: (architecture) => void asLinear(architecture, 'gd'),
     async *rounds(job) {
       const { problem } = asLinear(job.architecture, 'gd');
-      const { shards, geometry } = await cacheRows(job, problem, stepSize === undefined);
-      const advance = stepSize ? givenSteps(() => stepSize) : problem.loss === 'hinge' ? fallingSteps : spectralSteps;
+      const { shards, geometry } = await cacheRows(job, problem, learningRate === undefined);
+      const advance = learningRate
+        ? givenSteps(() => learningRate)
+        : problem.loss === 'hinge'
+          ? fallingSteps
+          : spectralSteps;
       const descent: Descent & { best?: Point } = job.resumed ?? startDescent(problem);
       const isConverged = (point?: Point): boolean => point !== undefined && point.gradientNorm <= tolerance;
 
-      while (descent.rounds < job.epochs && !isConverged(descent.best) && (stepSize || descent.size > STALLED)) {
+      while (descent.rounds < job.epochs && !isConverged(descent.best) && (learningRate || descent.size > STALLED)) {
         const model = job.context.broadcast(descent.model);
         const sum = await shards.map((shard) => gradientOf(shard, problem, model.value)).treeReduce(addGradients);
         const found = pointOf(problem, geometry, descent.model, sum);

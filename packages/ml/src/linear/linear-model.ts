@@ -111,6 +111,7 @@ export function linearModel(options: LinearOptions): ModelFamily {
   }
 
   return {
+    family: 'linear',
     async architectureFor(data, given): Promise<LinearArchitecture> {
       const { description, batchSize } = given;
       const foreign = (['loss', 'lossWeights', 'ignoreLabel'] as const).find((name) => given[name] !== undefined);

@@ -9,8 +9,8 @@ import { busiestSeconds } from './timing.js';
 
 /** The settings of stochastic gradient descent. A round's sample is `batchSize` rows a worker, or a tenth of all. */
 export interface SgdOptions {
-  /** Makes step t have the length stepSize / √t, on the features as they are. By default, lengths are found. */
-  stepSize?: number;
+  /** Makes step t have the length learningRate / √t, on the features as they are. By default, lengths are found. */
+  learningRate?: number;
 }
 
 /** The weight of the newest model in the average is about this over the round, so early ones are soon forgotten. */
@@ -18,8 +18,8 @@ const RECENCY = 8;
 
 /** Gradient descent on a fresh seeded sample each round, as in MLlib. The result is an average of the later models. */
 export function sgd(options: SgdOptions = {}): Strategy {
-  checkOptions('sgd', options, { stepSize: rules.positive });
-  const { stepSize } = options;
+  checkOptions('sgd', options, { learningRate: rules.positive });
+  const { learningRate } = options;
 
   const strategy: Strategy<Descent & { average: Float64Array }> = {
     name: 'sgd',
@@ -29,8 +29,8 @@ export function sgd(options: SgdOptions = {}): Strategy {
       const { problem, batchSize } = asLinear(job.architecture, 'sgd');
       const { seed, workers } = job.data.plan;
       const fraction = batchSize === undefined ? 0.1 : Math.min(1, (batchSize * workers) / job.summary.size);
-      const { shards, geometry } = await cacheRows(job, problem, stepSize === undefined);
-      const advance = stepSize ? givenSteps((round) => stepSize / Math.sqrt(round)) : fallingSteps;
+      const { shards, geometry } = await cacheRows(job, problem, learningRate === undefined);
+      const advance = learningRate ? givenSteps((round) => learningRate / Math.sqrt(round)) : fallingSteps;
       const descent = job.resumed ?? { ...startDescent(problem), average: startDescent(problem).model };
 
       while (descent.rounds < Math.max(1, Math.round(job.epochs / fraction))) {

@@ -48,5 +48,8 @@ export interface Architecture {
 
 /** A kind of model, which takes its final shape once it has seen the data. */
 export interface ModelFamily {
+  /** Such as `linear`. */
+  readonly family: string;
+  /** @internal */
   architectureFor(data: DataSummary, options: TrainOptions): Architecture | Promise<Architecture>;
 }

@@ -9,7 +9,7 @@ import { Model } from './model.js';
 import { networkFamily, networkRules, type NetworkOptions } from './network.js';
 
 /** How a saved model is to run. A loss that was a function is not saved; give it again to evaluate with it. */
-export type LoadOptions = Pick<NetworkOptions, 'backend' | 'loss'>;
+export type LoadModelOptions = Pick<NetworkOptions, 'backend' | 'loss'>;
 
 /** Builds a model from what its `getConfig` gave. */
 export function modelFromConfig(sequential: boolean, json: string): tf.LayersModel {
@@ -28,7 +28,7 @@ export function copierOf(model: tf.LayersModel): () => tf.LayersModel {
 }
 
 /** Opens a folder that `model.save` wrote, or any TensorFlow.js layers `model.json` with weights. */
-export async function loadModel(path: string, options: LoadOptions = {}): Promise<Model> {
+export async function loadModel(path: string, options: LoadModelOptions = {}): Promise<Model> {
   checkOptions('loadModel', options, { backend: networkRules.backend, loss: networkRules.loss });
   const { tfjs, metadata } = await readModelFiles(path);
   const weights = getWeights(tfjs);

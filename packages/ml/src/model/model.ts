@@ -18,6 +18,7 @@ export class Model {
   #tfjs: tf.LayersModel | undefined;
   readonly #architecture: Architecture;
 
+  /** @internal */
   constructor(
     architecture: Architecture,
     /** Every weight, layer by layer. Read only. */
@@ -28,7 +29,7 @@ export class Model {
     this.#architecture = architecture;
   }
 
-  /** The class itself is not exported, so this is for the package alone. */
+  /** @internal */
   static architectureOf(model: Model): Architecture {
     return model.#architecture;
   }

@@ -93,6 +93,7 @@ export async function networkFamily(
   options: NetworkOptions & { seed?: number },
   slots?: number,
 ): Promise<{
+  readonly family: 'network';
   architectureFor(data: DataSummary, run?: Pick<TrainOptions, 'optimizer'>, saved?: Signature): Architecture;
 }> {
   const { model, lossWeights, description, optimizer = { name: 'adam' }, seed = 1 } = options;
@@ -119,6 +120,7 @@ export async function networkFamily(
   }
 
   return {
+    family: 'network',
     architectureFor(data, run, saved) {
       const { schedule = optimizer.schedule } = run?.optimizer ?? {};
       const labels = labelsPerOutput(data.labels, saved ?? outline);

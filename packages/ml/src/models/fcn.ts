@@ -1,5 +1,6 @@
 import { tf } from '../compute/index.js';
-import { imageShape, type ModelShape } from './shapes.js';
+import { checkOptions } from '../training/check-options.js';
+import { imageShape, shapeRules, type ModelShape } from './shapes.js';
 
 type Node = tf.SymbolicTensor;
 
@@ -43,7 +44,9 @@ function join(input: Node, index: number, skip: Node): Node {
 }
 
 /** A small fully convolutional network with skip connections, which gives a logit for each class at each pixel. */
-export function fcn({ shape, classes }: ModelShape): tf.LayersModel {
+export function fcn(options: ModelShape): tf.LayersModel {
+  checkOptions('fcn', options, shapeRules, 'shape', 'classes');
+  const { shape, classes } = options;
   const image = tf.input({ name: 'image', shape: imageShape('fcn', shape, 8) });
   const half = pool(block(image, 1, 16), 1);
   const quarter = pool(block(half, 2, 32), 2);

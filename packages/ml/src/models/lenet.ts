@@ -1,8 +1,11 @@
 import { tf } from '../compute/index.js';
-import { imageShape, type ModelShape } from './shapes.js';
+import { checkOptions } from '../training/check-options.js';
+import { imageShape, shapeRules, type ModelShape } from './shapes.js';
 
 /** LeNet as Caffe has it: two 5×5 convolutions with pooling, then 500 hidden units. For 28×28, 431,080 weights. */
-export function lenet({ shape = [28, 28, 1], classes = 10 }: Partial<ModelShape> = {}): tf.LayersModel {
+export function lenet(options: Partial<ModelShape> = {}): tf.LayersModel {
+  checkOptions('lenet', options, shapeRules);
+  const { shape = [28, 28, 1], classes = 10 } = options;
   const inputShape = imageShape('lenet', shape, 16);
   return tf.sequential({
     name: 'lenet',

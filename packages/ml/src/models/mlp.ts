@@ -1,5 +1,6 @@
 import { tf } from '../compute/index.js';
-import type { ModelShape } from './shapes.js';
+import { checkOptions, rules } from '../training/check-options.js';
+import { shapeRules, sizesRule, type ModelShape } from './shapes.js';
 
 /** The sizes of a multilayer perceptron. With no `classes`, it predicts one number. */
 export interface MlpShape extends Pick<ModelShape, 'shape'>, Partial<Pick<ModelShape, 'classes'>> {
@@ -10,7 +11,12 @@ export interface MlpShape extends Pick<ModelShape, 'shape'>, Partial<Pick<ModelS
 }
 
 /** A multilayer perceptron with ReLU, for features of any shape. */
-export function mlp({ shape, classes, hidden = [256, 128], target }: MlpShape): tf.LayersModel {
+export function mlp(options: MlpShape): tf.LayersModel {
+  const own = { hidden: sizesRule('a list of unit counts'), target: rules.object };
+  checkOptions('mlp', options, { ...shapeRules, ...own }, 'shape');
+  const { shape, classes, hidden = [256, 128], target } = options;
+  if (target)
+    checkOptions('The target of mlp', target, { mean: rules.finite, deviation: rules.finite }, 'mean', 'deviation');
   const inputShape = [...shape];
   const model = tf.sequential({ name: 'mlp' });
   if (shape.length > 1) model.add(tf.layers.flatten({ name: 'flatten', inputShape }));

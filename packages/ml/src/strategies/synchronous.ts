@@ -1,4 +1,4 @@
-import type { Broadcast } from 'shoal';
+import { checkOptionNames, type Broadcast } from 'shoal';
 import type { Strategy } from '../training/strategy.js';
 import { allFinite, mergeMeans, noMean, type Mean } from './mean.js';
 import { startWorkers, totalSteps } from './start-workers.js';
@@ -43,7 +43,8 @@ export function mergeGradients(first: Gradient, second: Gradient): Gradient {
  * At every step, the workers all-reduce their gradients and each applies the mean. K workers with batches of B train
  * as one worker with batches of K × B.
  */
-export function synchronous(): Strategy {
+export function synchronous(options: Record<string, never> = {}): Strategy {
+  checkOptionNames('synchronous', options, []);
   // The workers are all alike between steps, so one snapshot serves for each.
   const strategy: Strategy<WorkerSnapshot> = {
     name: 'synchronous',

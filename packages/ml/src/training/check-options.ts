@@ -11,6 +11,7 @@ const numberWhere =
 
 /** The rules that options are made of. */
 export const rules = {
+  finite: ['a number', Number.isFinite],
   integer: ['a whole number', Number.isSafeInteger],
   count: ['a whole number, 0 or more', numberWhere((value) => Number.isSafeInteger(value) && value >= 0)],
   positiveCount: ['a whole number above 0', numberWhere((value) => Number.isSafeInteger(value) && value > 0)],

@@ -12,7 +12,10 @@ export interface Strategy<State = unknown> {
   readonly name: string;
   /** The most epochs if none are given, for a strategy that ends by itself or takes few steps in each. */
   readonly defaultEpochs?: number;
-  /** Refuses a model or data that the strategy cannot train. It may say how it will go about them, as in `by rows`. */
+  /**
+   * Refuses a model or data that the strategy cannot train. It may say how it will go about them, as in `by rows`.
+   * @internal
+   */
   suit?(architecture: Architecture, data: DataSummary): string | undefined;
   /** Trains until `job.epochs` are done. `train` may stop asking for rounds at any time. */
   rounds(job: TrainingJob<State>): AsyncIterable<Round<State>>;
@@ -24,8 +27,9 @@ export interface TrainingJob<State = unknown> {
   /** The dataset that `train` was given. */
   readonly examples: Dataset<Examples>;
   readonly summary: DataSummary;
-  /** The same rows, packed, with a partition for each worker. */
+  /** The same rows, packed, with a partition for each worker. @internal */
   readonly data: DealtData;
+  /** @internal */
   readonly architecture: Architecture;
   readonly epochs: number;
   /** The weights to start from: seeded, or those of the round that is resumed. */

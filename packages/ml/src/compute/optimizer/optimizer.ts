@@ -1,7 +1,7 @@
-import { ShoalError } from 'shoal';
+import { checkOptionNames, ShoalError } from 'shoal';
 import { sizeOf } from '../model/weights.js';
 import type { OptimizerOptions, WeightEntry } from '../replica.js';
-import { factorAt } from './schedule.js';
+import { checkSchedule, factorAt } from './schedule.js';
 import type { Update, UpdateKernels } from './update.js';
 
 const COMMON = { momentum: 0, rho: 0, beta1: 0.9, beta2: 0.999, epsilon: 1e-8, weightDecay: 0 };
@@ -36,13 +36,14 @@ function refuse(message: string): never {
 }
 
 function settingsOf(options: OptimizerOptions): Settings {
+  const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+  checkOptionNames('An optimizer', given, [...Object.keys(DEFAULTS.sgd), ...OTHER_SETTINGS]);
   if (!Object.hasOwn(DEFAULTS, options.name)) {
     refuse(`There is no optimizer '${options.name}'. Choose from: ${Object.keys(DEFAULTS).join(', ')}.`);
   }
-  const given = Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
-  const known = [...Object.keys(DEFAULTS.sgd), ...OTHER_SETTINGS];
-  const unknown = Object.keys(given).find((key) => !known.includes(key));
-  if (unknown) refuse(`An optimizer has no setting '${unknown}'. Its settings are: ${known.join(', ')}.`);
+  if (options.schedule) checkSchedule(options.schedule);
+  for (const [array, factors] of Object.entries(options.multipliers ?? {}))
+    checkOptionNames(`The multiplier of ${array}`, factors, ['learningRate', 'weightDecay']);
   const settings: Settings = { name: options.name, ...DEFAULTS[options.name], ...given };
   for (const key of ['momentum', 'rho', 'beta1', 'beta2'] as const) {
     if (!(settings[key] >= 0 && settings[key] < 1))

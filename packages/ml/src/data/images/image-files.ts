@@ -1,6 +1,14 @@
 import { existsSync } from 'node:fs';
 import { join, relative, resolve, sep } from 'node:path';
-import { listFiles, partitionCount, ShoalError, type Context, type Dataset, type ReadOptions } from 'shoal';
+import {
+  checkOptionNames,
+  listFiles,
+  partitionCount,
+  ShoalError,
+  type Context,
+  type Dataset,
+  type ReadOptions,
+} from 'shoal';
 import { evenRanges } from '../fixed-records.js';
 import { IMAGE_NAME, measureImage, type Size } from './decode.js';
 
@@ -93,6 +101,7 @@ export async function measureImages(
   options: ImageOptions,
 ): Promise<{ sizes: Size[]; shape: [height: number, width: number, channels: number] }> {
   const { resize, expected } = options;
+  if (resize) checkOptionNames('resize', resize, ['width', 'height']);
   if (resize && ![resize.width, resize.height].every((side) => Number.isInteger(side) && side >= 1 && side <= 10_000)) {
     throw new ShoalError(
       'INVALID_ARGUMENT',

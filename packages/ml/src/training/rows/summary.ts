@@ -24,9 +24,13 @@ export interface LabelSummary extends ColumnSummary {
 
 /** What a model must know of its data before it starts. */
 export interface DataSummary {
+  /** The number of examples. */
   size: number;
+  /** What they take in memory. */
   bytes: number;
+  /** @internal */
   inputs: ColumnSummary[];
+  /** @internal */
   labels: LabelSummary[];
 }
 

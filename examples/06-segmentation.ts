@@ -48,7 +48,7 @@ const { model } = await train(scenes, {
   strategy: dynamicAveraging({ period: 10 }),
   workers: 2,
   batchSize: 8,
-  epochs: 8,
+  epochs: 5,
 });
 
 // %% Score it

@@ -51,7 +51,8 @@ console.table(
 );
 
 // %% The plot
-// How far each run is above the least objective that any of them reached, by rounds and by time.
+// How far each run is above the least objective that any of them reached, by rounds and by time. CoCoA is
+// far ahead over the digits that matter to a classifier. Gradient descent, which tunes its step, wins the last ones.
 const least = Math.min(...runs.map(([, { summary }]) => summary.train.objective!));
 const excess = (across: 'rounds' | 'seconds'): Record<string, [number, number][]> =>
   forEachRun(({ history }) => {

@@ -91,3 +91,12 @@ test('the price of a sync takes in what the next round fetches, and leaves out s
   for (const [syncs, bytesSent, executorsLost = 0] of rounds) price.observe({ syncs, bytesSent, executorsLost });
   expect(price.bytes).toBe(1500);
 });
+
+test('a sync that also carries a snapshot does not set the price', () => {
+  const price = new SyncPrice();
+  const quiet = { syncs: 0, bytesSent: 10, executorsLost: 0 };
+  for (const bytesSent of [1010, 1010, 9000, 1010]) {
+    for (const round of [quiet, quiet, quiet, { ...quiet, syncs: 1, bytesSent }]) price.observe(round);
+  }
+  expect(price.bytes).toBe(1000);
+});

@@ -6,7 +6,8 @@ import { timeAxis } from './time-axis.js';
 
 const LABEL_WIDTH = 124;
 const AXIS_HEIGHT = 22;
-const COLOURED_STAGES = 7;
+/** The series' colours that cannot be taken for the red of a failure. */
+const PALETTE = [0, 2, 3, 5, 6, 1, 7];
 const UNFINISHED = { failed: 'failed', killed: 'cut off', inputLost: 'cut off' };
 
 const laneOf = ({ executor, slot }: TaskView): string => `executor ${executor} · slot ${slot}`;
@@ -23,10 +24,15 @@ interface Colouring {
 function colouring(tasks: TaskView[], endOf: (task: TaskView) => number): Colouring {
   const times = new Map<string, number>();
   for (const task of tasks) times.set(task.stage, (times.get(task.stage) ?? 0) + endOf(task) - task.startMs);
-  const longest = [...times.keys()].sort((a, b) => times.get(b)! - times.get(a)!).slice(0, COLOURED_STAGES);
+  const longest = [...times.keys()].sort((a, b) => times.get(b)! - times.get(a)!).slice(0, PALETTE.length);
   for (const stage of stageColours.keys()) if (!longest.includes(stage)) stageColours.delete(stage);
+  // Steps fill most of a training's timeline, so they take the colour that the page gives to compute.
+  if (longest.includes('step') && stageColours.get('step') !== PALETTE[0]) {
+    stageColours.clear();
+    stageColours.set('step', PALETTE[0]);
+  }
   for (const stage of longest) {
-    const free = longest.findIndex((_, colour) => ![...stageColours.values()].includes(colour));
+    const free = PALETTE.find((colour) => ![...stageColours.values()].includes(colour))!;
     if (!stageColours.has(stage)) stageColours.set(stage, free);
   }
   const colours = new Map([...stageColours].map(([stage, colour]) => [stage, colourOf(colour)]));

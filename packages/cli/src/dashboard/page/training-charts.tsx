@@ -31,7 +31,13 @@ const LOSS: Quantity[] = [
 ];
 const DIVERGENCE: Quantity[] = [
   { name: 'divergence', look: 'line', filled: true, of: (point) => point.divergence },
-  { name: 'threshold', look: 'dashed', alone: 'var(--muted)', of: (point) => point.threshold },
+  // `auto` starts at 0 to force a first sync, which is no limit worth drawing.
+  {
+    name: 'threshold',
+    look: 'dashed',
+    alone: 'var(--muted)',
+    of: (point, _, previous) => (previous || point.threshold ? point.threshold : undefined),
+  },
   {
     name: 'sync',
     look: 'dot',

@@ -1,6 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Driver } from '../driver/driver.js';
+import { writing } from '../storage/disk.js';
 import { requireThat } from './limits.js';
 import { Node } from './node.js';
 
@@ -28,8 +29,10 @@ export async function checkpointed(driver: Driver, node: Node): Promise<Node> {
   requireThat(isShared, 'On a cluster, checkpointFolder', 'a folder that every host sees', checkpointFolder);
   const parent = checkpointFolder ?? driver.folder;
   driver.requireRunning();
-  mkdirSync(parent, { recursive: true });
-  const folder = mkdtempSync(join(parent, 'checkpoint-'));
+  const folder = writing(parent, () => {
+    mkdirSync(parent, { recursive: true });
+    return mkdtempSync(join(parent, 'checkpoint-'));
+  });
   const remove = removerOf(driver, folder);
   const writer = node.pipe('checkpoint', (partition) => ({
     kind: 'writeCheckpoint',

@@ -4,6 +4,7 @@ import type { Operator } from '../operators/index.js';
 import type { ResidentOptions } from '../operators/resident.js';
 import type { StorageLevel } from '../storage/partition-cache.js';
 import { checkOptionNames } from '../option-names.js';
+import { writeText } from '../sinks/text-file.js';
 import type { Combine } from './actionable.js';
 import { checkpointed } from './checkpoint.js';
 import { requireCount, requireThat } from './limits.js';
@@ -11,7 +12,7 @@ import { Mappable, seedOr, type Item, type Later } from './mappable.js';
 import { coalesced } from './narrow-nodes.js';
 import type { Plan } from './plan.js';
 import { ResidentLog, type Resident } from './resident.js';
-import { saveParts, writeLines, type SaveOptions } from './save-parts.js';
+import { saveParts, type SaveOptions } from './save-parts.js';
 import { balanced, byKey, combined, partitioned, shuffled, sorted } from './shuffle-nodes.js';
 
 type Pairs<K, V> = Dataset<readonly [K, V]>;
@@ -219,7 +220,7 @@ export class Dataset<T> extends Mappable<T> {
   /** Writes a folder of text files, a line a row. Objects are written as JSON. */
   saveAsTextFile(folder: string, options: SaveOptions = {}): Promise<void> {
     checkOptionNames('saveAsTextFile', options, ['overwrite']);
-    return saveParts(this, folder, { ...options, extension: '' }, (rows, file) => writeLines(rows, file));
+    return saveParts(this, folder, { ...options, extension: '' }, (rows, file) => writeText(rows, file));
   }
 
   /** Keeps each partition where it is first computed. Functions must not change rows that are cached. */

@@ -3,6 +3,7 @@ import * as fs from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { atExit } from '../driver/process-hooks.js';
 import { messageOf, ShoalError } from '../errors.js';
+import { isDiskFull } from '../storage/disk.js';
 import type { Dataset } from './dataset.js';
 
 export interface SaveOptions {
@@ -31,12 +32,17 @@ export function refuseToReplace(folder: string, { overwrite = false }: SaveOptio
   mustReplace(resolve(folder), overwrite);
 }
 
+function cannotSave(target: string, cause: unknown): ShoalError {
+  const code = isDiskFull(cause) ? 'LIMIT_EXCEEDED' : 'INVALID_ARGUMENT';
+  return new ShoalError(code, `Cannot save to ${target}: ${messageOf(cause)}`, { cause });
+}
+
 function makeStaging(target: string): string {
   try {
     fs.mkdirSync(dirname(target), { recursive: true });
     return fs.mkdtempSync(join(dirname(target), `.${basename(target)}-saving-`));
   } catch (cause) {
-    throw new ShoalError('INVALID_ARGUMENT', `Cannot save to ${target}: ${messageOf(cause)}`, { cause });
+    throw cannotSave(target, cause);
   }
 }
 
@@ -71,33 +77,11 @@ export async function saveParts<T>(
     fs.writeFileSync(join(output, '_SUCCESS'), '');
     if (mustReplace(target, overwrite)) fs.renameSync(target, join(staging, 'replaced'));
     fs.renameSync(output, target);
+  } catch (error) {
+    const cause = error instanceof ShoalError && error.code === 'TASK_FAILED' ? error.cause : error;
+    throw isDiskFull(cause) ? cannotSave(target, cause) : error;
   } finally {
     forget();
     removeStaging();
-  }
-}
-
-function lineOf(row: unknown): string {
-  if (typeof row !== 'object' || row === null) return String(row);
-  return JSON.stringify(row, (_key, value: unknown) => {
-    if (typeof value === 'bigint') return String(value);
-    const isCollection = value instanceof Map || value instanceof Set || ArrayBuffer.isView(value);
-    return isCollection ? Array.from(value as Iterable<unknown>) : value;
-  });
-}
-
-/** Writes a line for each row: a primitive as its text, anything else as JSON. */
-export function writeLines(rows: Iterable<unknown>, file: string): void {
-  const fd = fs.openSync(file, 'wx');
-  try {
-    let text = '';
-    for (const row of rows) {
-      if ((text += `${lineOf(row)}\n`).length < 1 << 16) continue;
-      fs.writeFileSync(fd, text);
-      text = '';
-    }
-    fs.writeFileSync(fd, text);
-  } finally {
-    fs.closeSync(fd);
   }
 }

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { randomUUID } from 'node:crypto';
+import { rmSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -24,7 +25,7 @@ export interface ExecutorProcess {
 
 /** Starts an executor as a child process that does not keep this one alive, and does not outlive it. */
 export function spawnExecutor(options: Omit<ChildOptions, 'folder'>, onJoined?: (id: string) => void): ExecutorProcess {
-  const folder = mkdtempSync(join(options.parentFolder, 'executor-'));
+  const folder = join(options.parentFolder, `executor-${randomUUID()}`);
   const { SHOAL_TOKEN: _, ...env } = process.env;
   // A process group of its own keeps a terminal's Ctrl-C from reaching it.
   const child = spawn(process.execPath, [MAIN], { stdio: ['pipe', 'inherit', 'inherit', 'ipc'], detached: true, env });

@@ -13,7 +13,7 @@ import { machineBytes, planMemory, SUPERVISOR_BYTES } from './memory-plan.js';
 export interface ExecutorOptions {
   driver: string;
   token: string;
-  /** A private folder, which whoever started the executor removes. */
+  /** A private folder, which is made when first needed, and which whoever started the executor removes. */
   folder: string;
   /** For a driver that is not local. The certificate has been checked against the token. */
   remote?: Omit<Exposure, 'identity'> & { driverCertificate: string };

@@ -1,9 +1,10 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { randomUUID } from 'node:crypto';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { serialize } from 'node:v8';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { Piscina } from 'piscina';
-import { messageOf } from '../errors.js';
+import { messageOf, ShoalError } from '../errors.js';
 import type { Outcome } from '../scheduler/messages.js';
 import { ANSWERED, CANCELLED, type Answer, type Notice, type Request, type SlotSetup } from '../slot/link-messages.js';
 import { bareReport } from '../slot/task.js';
@@ -129,7 +130,7 @@ export class SlotThread {
       Atomics.store(flags, ANSWERED, 1);
       Atomics.notify(flags, ANSWERED);
     });
-    const ownFolder = mkdtempSync(join(folder, 'slot-'));
+    const ownFolder = join(folder, `slot-${randomUUID()}`);
     const ports = { blocking: blocking.port2, events: events.port2 };
     const setup: SlotSetup = {
       executorId,
@@ -162,6 +163,7 @@ export class SlotThread {
         message.value = await this.host.serve(request);
       } catch (error) {
         message.error = messageOf(error);
+        if (error instanceof ShoalError) message.code = error.code;
       }
       port.postMessage(message);
       afterwards();

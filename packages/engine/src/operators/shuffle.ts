@@ -1,11 +1,12 @@
 // The two ends of a shuffle.
-import { mkdirSync, renameSync } from 'node:fs';
+import { renameSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { decodeRows } from '../codec/rows.js';
 import { ShoalError } from '../errors.js';
 import { compareKeys } from '../keys/compare.js';
 import { hashKey } from '../keys/hash.js';
 import { bucketBatches, BucketWriter } from '../storage/bucket-file.js';
+import { ensureFolder, writing } from '../storage/disk.js';
 import { readFrames } from '../storage/frames.js';
 import type { Payload } from '../transport/messages.js';
 import { asPair } from './narrow.js';
@@ -66,8 +67,8 @@ export function* writeShuffle(scope: Scope, { routing, buckets }: { routing: Rou
     yield* drain(scope.parents[0], (rows) => writer.write(rows, route));
     writer.finish();
     const path = scope.shufflePath(scope.id, scope.partition);
-    mkdirSync(dirname(path), { recursive: true });
-    renameSync(writer.path, path);
+    ensureFolder(dirname(path));
+    writing(path, () => renameSync(writer.path, path));
   } finally {
     writer.remove();
   }

@@ -18,3 +18,17 @@ export function writeLines<T>(file: string, head: string, rows: Iterable<T>, lin
     closeSync(descriptor);
   }
 }
+
+function textOf(row: unknown): string {
+  if (typeof row !== 'object' || row === null) return String(row);
+  return JSON.stringify(row, (_key, value: unknown) => {
+    if (typeof value === 'bigint') return String(value);
+    const isCollection = value instanceof Map || value instanceof Set || ArrayBuffer.isView(value);
+    return isCollection ? Array.from(value as Iterable<unknown>) : value;
+  });
+}
+
+/** Writes a line for each row: a primitive as its text, anything else as JSON. */
+export function writeText(rows: Iterable<unknown>, file: string): void {
+  writeLines(file, '', rows, textOf);
+}

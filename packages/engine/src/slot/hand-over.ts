@@ -1,6 +1,7 @@
 // How the cache of a thread that is stuck in a cancelled task reaches the thread that takes its place.
-import { mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { ensureFolder } from '../storage/disk.js';
 import { encodeFrame, FileWriter, readBatches } from '../storage/frames.js';
 import type { StorageLevel } from '../storage/partition-cache.js';
 import { RowBuffer } from '../storage/row-buffer.js';
@@ -8,7 +9,7 @@ import { HAND_OVER, HAND_OVER_KEY, HandOver, handOverFolder } from './link-messa
 import type { Slot } from './slot.js';
 
 function writeCache(slot: Slot, folder: string): void {
-  mkdirSync(folder);
+  [slot.setup.folder, folder].forEach(ensureFolder);
   for (const { id, partition, level, rows } of slot.cache.entries()) {
     const file = new FileWriter(slot.newPath());
     try {

@@ -1,5 +1,6 @@
 // What a slot's thread and its executor's main thread say to each other, beside tasks and reports.
 import type { MessagePort } from 'node:worker_threads';
+import type { ErrorCode } from '../errors.js';
 import type { PartialValue, WantedValue } from '../executor/partial-values.js';
 import type { ShuffleSource } from '../operators/scope.js';
 import type { Loan } from '../storage/buffer-pool.js';
@@ -61,7 +62,7 @@ export interface Answers {
   call: Uint8Array;
 }
 
-export type Answer = { kind: 'answer'; id: number; value?: unknown; error?: string };
+export type Answer = { kind: 'answer'; id: number; value?: unknown; error?: string; code?: ErrorCode };
 
 export type Notice =
   | { kind: 'release'; ids: number[]; blocks: string[] }

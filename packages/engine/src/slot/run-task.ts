@@ -109,7 +109,7 @@ export async function runTask(slot: Slot, task: Task): Promise<TaskReport> {
   const start = performance.now();
   const evaluation = new Evaluation(slot, task);
   const { job, stage, attempt, parts } = task;
-  const { executorId, ownFolder } = slot.setup;
+  const { executorId } = slot.setup;
   slot.enclosed = task.enclosed;
   setCurrentTask({
     job,
@@ -117,7 +117,9 @@ export async function runTask(slot: Slot, task: Task): Promise<TaskReport> {
     attempt,
     partition: parts[0].partition,
     executorId,
-    scratchFolder: ownFolder,
+    get scratchFolder() {
+      return slot.folder;
+    },
     sharedBuffer: ({ id }, byteLength) => slot.ask({ kind: 'sharedBuffer', id, byteLength }),
     claimProcess: (environment = {}) => slot.ask({ kind: 'claimProcess', environment }),
   });

@@ -2,8 +2,10 @@ import { join } from 'node:path';
 import { receiveMessageOnPort } from 'node:worker_threads';
 import { LRUCache } from 'lru-cache';
 import { pack } from '../closure/index.js';
+import { ShoalError } from '../errors.js';
 import { dropState } from '../operators/resident.js';
 import { isPooled, keepWhileViewed, type Loan } from '../storage/buffer-pool.js';
+import { ensureFolder } from '../storage/disk.js';
 import { notePressure } from '../storage/garbage.js';
 import { PartitionCache } from '../storage/partition-cache.js';
 import { MAX_INLINE_BYTES, type Payload } from '../transport/messages.js';
@@ -22,6 +24,7 @@ export class Slot {
   private readonly awaited = new Map<number, (answer: Answer) => void>();
   private requests = 0;
   private paths = 0;
+  private hasFolder = false;
 
   constructor(readonly setup: SlotSetup) {
     this.cache = new PartitionCache(setup.cacheBytes);
@@ -35,8 +38,16 @@ export class Slot {
     setup.events.on('message', (message: Answer | Notice) => this.receive(message));
   }
 
+  /** This thread's own folder. */
+  get folder(): string {
+    const { folder, ownFolder } = this.setup;
+    if (!this.hasFolder) [folder, ownFolder].forEach(ensureFolder);
+    this.hasFolder = true;
+    return ownFolder;
+  }
+
   newPath(): string {
-    return join(this.setup.ownFolder, String(this.paths++));
+    return join(this.folder, String(this.paths++));
   }
 
   bytesOf(payload: Payload): Uint8Array {
@@ -100,8 +111,8 @@ export class Slot {
   }
 }
 
-function valueOf({ value, error }: Answer): unknown {
-  if (error !== undefined) throw new Error(error);
+function valueOf({ value, error, code }: Answer): unknown {
+  if (error !== undefined) throw code ? new ShoalError(code, error) : new Error(error);
   return value;
 }
 

@@ -3,6 +3,7 @@ import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { giveBack, type BufferPool } from './buffer-pool.js';
+import { ensureFolder } from './disk.js';
 import { FileWriter, readChunks } from './frames.js';
 import { notePressure } from './garbage.js';
 
@@ -77,9 +78,10 @@ export class BlockStore {
 
   private spill(id: string, bytes: Uint8Array): void {
     const path = join(this.folder, `block-${this.spills++}`);
-    if (!this.spilling && bytes.length >= MIN_BACKGROUND_BYTES) return void this.spillInBackground(id, bytes, path);
     let file: FileWriter | undefined;
     try {
+      ensureFolder(this.folder);
+      if (!this.spilling && bytes.length >= MIN_BACKGROUND_BYTES) return void this.spillInBackground(id, bytes, path);
       file = new FileWriter(path);
       file.append([bytes]);
       file.close();

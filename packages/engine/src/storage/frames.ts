@@ -1,7 +1,7 @@
 // Rows on disk and on the wire are frames: a 32-bit length, a 32-bit tag, then one encoded batch.
 import { closeSync, fstatSync, openSync, readSync, rmSync, writeSync } from 'node:fs';
 import { decodeRows, encodeRows } from '../codec/rows.js';
-import { messageOf, ShoalError } from '../errors.js';
+import { writing } from './disk.js';
 
 const HEADER_BYTES = 8;
 
@@ -30,12 +30,12 @@ export class FileWriter {
   private fd: number | undefined;
 
   constructor(readonly path: string) {
-    this.fd = this.guard(() => openSync(path, 'w', 0o600));
+    this.fd = writing(path, () => openSync(path, 'w', 0o600));
   }
 
   append(parts: readonly Uint8Array[]): void {
     for (const bytes of parts) {
-      for (let done = 0; done < bytes.length;) done += this.guard(() => writeSync(this.fd!, bytes, done));
+      for (let done = 0; done < bytes.length;) done += writing(this.path, () => writeSync(this.fd!, bytes, done));
       this.size += bytes.length;
     }
   }
@@ -48,16 +48,6 @@ export class FileWriter {
   remove(): void {
     this.close();
     rmSync(this.path, { force: true });
-  }
-
-  private guard<T>(write: () => T): T {
-    try {
-      return write();
-    } catch (cause) {
-      if ((cause as NodeJS.ErrnoException).code !== 'ENOSPC') throw cause;
-      const advice = 'Free some space, or point TMPDIR to a larger disk.';
-      throw new ShoalError('LIMIT_EXCEEDED', `Cannot write ${this.path} (${messageOf(cause)}). ${advice}`, { cause });
-    }
   }
 }
 

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { open, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { messageOf, ShoalError } from 'shoal';
 
 /** The bytes of a typed array, as a view. */
 export function bytesOf(array: ArrayBufferView): Uint8Array {
@@ -25,4 +26,10 @@ export async function writeAtomically(path: string, chunks: Iterable<Uint8Array>
     await rm(temporary, { force: true });
     throw error;
   }
+}
+
+/** What to throw when a write has failed. `what` starts the message, and names the place. */
+export function writeError(what: string, cause: unknown): ShoalError {
+  const isDiskFull = ['ENOSPC', 'EDQUOT'].includes((cause as NodeJS.ErrnoException).code ?? '');
+  return new ShoalError(isDiskFull ? 'LIMIT_EXCEEDED' : 'BAD_INPUT', `${what}: ${messageOf(cause)}`, { cause });
 }

@@ -6,7 +6,7 @@ import { messageOf, ShoalError } from 'shoal';
 import { tf } from '../compute/index.js';
 import type { DataDescription } from '../data/description.js';
 import { ownLayersIn, prepareTopology, withOwnNames } from '../import/topology.js';
-import { writeAtomically } from './atomic-file.js';
+import { writeAtomically, writeError } from './atomic-file.js';
 import type { Signature } from './signature.js';
 
 const VERSION = 1;
@@ -62,7 +62,7 @@ export async function writeModelFiles(folder: string, model: tf.LayersModel, met
       if (WEIGHTS_FILE.test(name) && name !== weightFile) await rm(join(folder, name));
     }
   } catch (cause) {
-    throw new ShoalError('BAD_INPUT', `Cannot save the model in ${folder}: ${messageOf(cause)}`, { cause });
+    throw writeError(`Cannot save the model in ${folder}`, cause);
   }
   if (requires) {
     const advice = `Outside Shoal, import 'shoal/layers' before loading it.`;

@@ -1,7 +1,8 @@
 import { constants, existsSync } from 'node:fs';
 import { access, mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { messageOf, ShoalError } from 'shoal';
+import { ShoalError } from 'shoal';
+import { writeError } from '../model/atomic-file.js';
 import { readCheckpointFile, writeCheckpointFile } from './checkpoint-file.js';
 import type { RoundRecord } from './history.js';
 import type { CheckpointOptions } from './options.js';
@@ -39,16 +40,18 @@ interface Checkpoint extends Progress {
 /** By default, a run trains this many times as long as it spends on checkpoints. */
 const TRAINING_PER_CHECKPOINT = 19;
 
-async function prepare(folder: string): Promise<void> {
+const pathIn = (folder: string): string => join(folder, 'checkpoint.shoal');
+
+/** With no checkpoint, it only finds out whether one could be written. */
+async function write(folder: string, checkpoint?: Checkpoint): Promise<void> {
   try {
     await mkdir(folder, { recursive: true });
     await access(folder, constants.W_OK);
+    if (checkpoint) await writeCheckpointFile(pathIn(folder), checkpoint);
   } catch (cause) {
-    throw new ShoalError('BAD_INPUT', `Cannot write checkpoints to ${folder}: ${messageOf(cause)}`, { cause });
+    throw cause instanceof ShoalError ? cause : writeError(`Cannot write checkpoints to ${folder}`, cause);
   }
 }
-
-const pathIn = (folder: string): string => join(folder, 'checkpoint.shoal');
 
 /** The checkpoint of one run, which is one file that each later checkpoint replaces. */
 export class Checkpoints {
@@ -67,7 +70,7 @@ export class Checkpoints {
   /** Finds out before training whether the folder can be written, and reads its checkpoint. */
   static async open(options: CheckpointOptions): Promise<Checkpoints> {
     const { folder, resume, every } = options;
-    if (every !== 'interruption') await prepare(folder);
+    if (every !== 'interruption') await write(folder);
     if (!existsSync(pathIn(folder))) return new Checkpoints(options);
     if (resume) return new Checkpoints(options, (await readCheckpointFile(pathIn(folder))) as Checkpoint);
     if (every === 'interruption') return new Checkpoints(options);
@@ -100,8 +103,7 @@ export class Checkpoints {
   async save(progress: Progress, saveState: () => unknown): Promise<void> {
     const startMs = performance.now();
     const checkpoint: Checkpoint = { ...progress, identity: await this.identify(), state: await saveState() };
-    await prepare(this.options.folder);
-    await writeCheckpointFile(pathIn(this.options.folder), checkpoint);
+    await write(this.options.folder, checkpoint);
     this.savedRounds = progress.history.length;
     this.dueAtMs = performance.now() + TRAINING_PER_CHECKPOINT * (performance.now() - startMs);
   }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { closeSync, openSync, read, unlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { writeError } from '../../model/atomic-file.js';
 import { columnsOf, range, rowOf, selectRows, type Block, type PackedColumn, type Rows } from './block.js';
 import { ColumnBuilder } from './column-builder.js';
 import { orderByKey, type Piece } from './deal.js';
@@ -58,7 +59,14 @@ export class DiskShard implements Shard {
 
   constructor(pieces: Iterable<Piece>, folder: string) {
     const path = join(folder, `shard-${randomUUID()}`);
-    this.file = openSync(path, 'wx+', 0o600);
+    const writing = <T>(write: () => T): T => {
+      try {
+        return write();
+      } catch (cause) {
+        throw writeError(`Cannot keep a worker's rows in ${folder}, which TMPDIR decides`, cause);
+      }
+    };
+    this.file = writing(() => openSync(path, 'wx+', 0o600));
     // With no name, the file goes when it is closed or its process dies.
     unlinkSync(path);
     const keyLists: Uint32Array[] = [];
@@ -67,7 +75,7 @@ export class DiskShard implements Shard {
       for (const { block, keys } of pieces) {
         const columns = columnsOf(block);
         const records = Array.from(keys, (_, row) => encodeRecord(columns.flatMap((column) => rowOf(column, row))));
-        writeFileSync(this.file, Buffer.concat(records));
+        writing(() => writeFileSync(this.file, Buffer.concat(records)));
         for (const record of records) offsets.push(offsets.at(-1)! + record.length);
         keyLists.push(keys.slice());
         this.layout = selectRows(block, []);

@@ -1,9 +1,10 @@
 import { afterAll, beforeAll } from '@jest/globals';
-import { mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
+import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout } from 'node:timers/promises';
 import { Context, type ContextOptions, type EngineEvent } from 'shoal';
+
+export { isRunning, until } from './waiting.js';
 
 type EventOf<Kind> = Extract<EngineEvent, { kind: Kind }>;
 
@@ -71,23 +72,6 @@ export function killDuring(sc: Context, skipped: number): { finish(): Promise<bo
       return killed !== undefined;
     },
   };
-}
-
-/** Waits for a condition that no event reports, such as a file's removal by another process. */
-export async function until(condition: () => unknown, what: string, limitMs = 30_000): Promise<void> {
-  for (const start = performance.now(); !(await condition()); await setTimeout(10)) {
-    if (performance.now() - start > limitMs) throw new Error(`Waited ${limitMs} ms in vain until ${what}.`);
-  }
-}
-
-/** Whether a process exists, and is more than a zombie that nobody has reaped. */
-export function isRunning(pid: number): boolean {
-  try {
-    process.kill(pid, 0);
-    return process.platform !== 'linux' || !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
-  } catch {
-    return false;
-  }
 }
 
 /** The number of stages that an action runs. */

@@ -10,12 +10,14 @@ import { setKernels } from './extend-backend.js';
 import { registerGradients } from './gradients.js';
 import { refuseIgnoredSettings } from './ignored-settings.js';
 import { registerRareGradients } from './rare-gradients.js';
+import { separateRepeatedInputs } from './repeated-inputs.js';
 
 registerChainedOps();
 registerGradients();
 registerRareGradients();
 registerConvolutionGradients();
 refuseIgnoredSettings();
+separateRepeatedInputs();
 setKernels('cpu', CUMULATIVE);
 
 // The pure JavaScript back end serves until another is chosen. On first use it would advertise tfjs-node.

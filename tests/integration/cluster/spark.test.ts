@@ -96,8 +96,8 @@ it('trains from sparkSql, whose rows do not pass through the driver', async () =
   await driver.expectCleanEnd();
 });
 
-it('leaves nothing running after Ctrl-C, with two slots in a task', async () => {
-  const driver = run('busy.js', '--slots', '2');
+it('leaves nothing running after Ctrl-C, with two slots in a task and every core taken', async () => {
+  const driver = run('busy.js', '--executors', '2', '--slots', '2');
   await driver.says(/busy: /);
   process.kill(-driver.child.pid!, 'SIGINT');
   expect((await driver.outcome).code).toBe(130);

@@ -32,7 +32,8 @@ function commandOf(request: LaunchRequest): string[] {
     // Those cores stay taken, so Spark adds executors while sc.sparkSql needs them.
     'spark.dynamicAllocation.enabled': true,
     'spark.dynamicAllocation.shuffleTracking.enabled': true,
-    'spark.dynamicAllocation.minExecutors': executors,
+    // A task of several cores has a resource profile of its own, and may not run on the executors that this starts.
+    'spark.dynamicAllocation.minExecutors': slots === 1 ? executors : 0,
     // A task that never ends is no straggler, and its node is not worth waiting for.
     'spark.speculation': false,
     'spark.locality.wait': 0,

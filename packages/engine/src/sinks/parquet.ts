@@ -8,15 +8,19 @@ type SchemaElement = ParquetWriter['schema'][number];
 const GROUP_BYTES = 32 * 2 ** 20;
 const GROUP_ROWS = 200_000;
 
+// The format asks for each annotation in both its forms.
+const TEXT = { type: 'BYTE_ARRAY', converted_type: 'UTF8', logical_type: { type: 'STRING' } } as const;
+const INSTANT = { type: 'TIMESTAMP', isAdjustedToUTC: true, unit: 'MILLIS' } as const;
+
 const LEAVES: Record<Exclude<ValueType, object | 'mixed'>, Partial<SchemaElement>> = {
-  null: { type: 'BYTE_ARRAY', converted_type: 'UTF8' },
-  string: { type: 'BYTE_ARRAY', converted_type: 'UTF8' },
+  null: TEXT,
+  string: TEXT,
   bytes: { type: 'BYTE_ARRAY' },
   boolean: { type: 'BOOLEAN' },
   integer: { type: 'INT64' },
   bigint: { type: 'INT64' },
   number: { type: 'DOUBLE' },
-  date: { type: 'INT64', converted_type: 'TIMESTAMP_MILLIS' },
+  date: { type: 'INT64', converted_type: 'TIMESTAMP_MILLIS', logical_type: INSTANT },
 };
 
 /** The Parquet schema for rows of a type. It refuses what Parquet cannot hold, by column. */
@@ -37,7 +41,7 @@ function elementsOf(name: string, type: ValueType, path: string): SchemaElement[
   const optional = { name, repetition_type: 'OPTIONAL' } as const;
   if (typeof type === 'object' && 'list' in type) {
     return [
-      { ...optional, converted_type: 'LIST', num_children: 1 },
+      { ...optional, converted_type: 'LIST', logical_type: { type: 'LIST' }, num_children: 1 },
       { name: 'list', repetition_type: 'REPEATED', num_children: 1 },
       ...elementsOf('element', type.list, `${path}[]`),
     ];

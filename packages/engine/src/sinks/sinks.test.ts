@@ -2,6 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
+import { parquetMetadata } from 'hyparquet';
+import { fileWriter, ParquetWriter } from 'hyparquet-writer';
 import { csvSource } from '../sources/csv/csv.js';
 import { jsonLinesSource } from '../sources/json-lines.js';
 import { parquetSource } from '../sources/parquet/parquet.js';
@@ -70,6 +72,41 @@ describe('Parquet', () => {
     expect(await load('all.parquet')).toEqual(rows);
     write(gzipSync(readFileSync(join(write.root, 'all.parquet'))), 'all.parquet.gz');
     expect(await load('all.parquet.gz', { columns: ['N'] })).toEqual(rows.map(({ n }) => ({ N: n })));
+  });
+
+  test('keeps a leading U+FEFF, and writes each annotation in both its forms', async () => {
+    const rows = [{ text: '\uFEFFa', at: new Date(5), list: [1] }];
+    await save(rows, 'forms.parquet');
+    expect(await load('forms.parquet')).toEqual(rows);
+    const { schema } = parquetMetadata(new Uint8Array(readFileSync(join(write.root, 'forms.parquet'))).buffer);
+    expect(schema.flatMap((one) => (one.converted_type ? [[one.converted_type, one.logical_type?.type]] : []))).toEqual(
+      [
+        ['UTF8', 'STRING'],
+        ['TIMESTAMP_MILLIS', 'TIMESTAMP'],
+        ['LIST', 'LIST'],
+      ],
+    );
+  });
+
+  test('reads annotations that are nested, rare or only in their newer form', async () => {
+    const field = (name, settings) => ({ name, repetition_type: 'REQUIRED', ...settings });
+    const span = new Uint8Array(12).fill(1);
+    const schema = [
+      { name: 'root', num_children: 4 },
+      field('price', { type: 'INT32', logical_type: { type: 'DECIMAL', scale: 2, precision: 5 } }),
+      field('day', { type: 'INT32', logical_type: { type: 'DATE' } }),
+      field('span', { type: 'FIXED_LEN_BYTE_ARRAY', type_length: 12, converted_type: 'INTERVAL' }),
+      field('card', { num_children: 1 }),
+      field('suit', { type: 'BYTE_ARRAY', converted_type: 'ENUM' }),
+    ];
+    const stored = { price: 1250, day: 1, span, card: { suit: new TextEncoder().encode('clubs') } };
+    const columnData = Object.entries(stored).map(([name, value]) => ({ name, data: [value] }));
+    const writer = new ParquetWriter({ writer: fileWriter(write('', 'rare.parquet')), schema });
+    await writer.write({ columnData });
+    await writer.finish();
+    expect(await load('rare.parquet')).toEqual([
+      { price: 12.5, day: new Date(86_400_000), span, card: { suit: 'clubs' } },
+    ]);
   });
 
   test('takes columns from folder names, and one integer type from all files', async () => {

@@ -6,7 +6,7 @@ import { indexOfColumn, rowMaker } from '../columns.js';
 import { readRange, type InputFile } from '../files.js';
 import type { Row } from '../source.js';
 import { plainValue } from '../value-type.js';
-import { isWholeDecimal, type FolderValues } from './schema.js';
+import { isWholeDecimal, settleAnnotation, type FolderValues } from './schema.js';
 
 /** The unit in which Parquet is read. */
 export interface RowGroup {
@@ -26,6 +26,8 @@ export interface ParquetTask {
 
 const BATCH_ROWS = 2048;
 const MAX_GUNZIPPED_BYTES = 2 ** 30;
+/** The default decoder would drop a U+FEFF at the start of every value. */
+const UTF8 = new TextDecoder('utf-8', { ignoreBOM: true });
 
 /** Reads the footer of a file. */
 export async function openParquet(
@@ -42,6 +44,7 @@ export async function openParquet(
   return reading(file, async () => {
     const buffer = { byteLength, slice };
     const metadata = await parquetMetadataAsync(buffer);
+    metadata.schema.forEach(settleAnnotation);
     return { buffer, metadata, root: parquetSchema(metadata) };
   });
 }
@@ -89,9 +92,9 @@ async function columnReader(file: InputFile): Promise<ColumnReader> {
   // Without its annotation a decimal arrives as the stored integer, and is not rounded to a `number`.
   root.children.forEach(({ element }, index) => {
     if (wholeDecimals[index]) [element.converted_type, element.logical_type] = [undefined, undefined];
-    if (element.converted_type === 'ENUM') element.converted_type = 'UTF8';
   });
   const parsers = {
+    stringFromBytes: (bytes: Uint8Array): string => bytes && UTF8.decode(bytes),
     timestampFromMicroseconds: (micros: bigint): Date => dateFrom(micros, 1000n),
     timestampFromNanoseconds: (nanos: bigint): Date => dateFrom(nanos, 1_000_000n),
   };

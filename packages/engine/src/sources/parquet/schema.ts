@@ -1,7 +1,19 @@
-import type { FileMetaData, SchemaTree } from 'hyparquet';
+import type { FileMetaData, SchemaElement, SchemaTree } from 'hyparquet';
 
 /** A column that a folder name such as `year=2024` gives to the files below it. */
 export type FolderValues = Record<string, string | number | null>;
+
+/** Restates an annotation in the older of its two forms, which is the one that hyparquet mostly goes by. */
+export function settleAnnotation(element: SchemaElement): void {
+  const { logical_type: logical } = element;
+  if (logical?.type === 'DECIMAL') Object.assign(element, { scale: logical.scale, precision: logical.precision });
+  if (logical?.type === 'INTEGER' && !logical.isSigned && logical.bitWidth === 64) element.converted_type = 'UINT_64';
+  const name = element.converted_type ?? logical?.type;
+  if (name === 'DECIMAL' || name === 'DATE' || name === 'JSON') element.converted_type = name;
+  if (name === 'ENUM') element.converted_type = 'UTF8';
+  // hyparquet refuses these, and their bytes are still of use.
+  if (name === 'BSON' || name === 'INTERVAL') [element.converted_type, element.logical_type] = [undefined, undefined];
+}
 
 /** The type of a Parquet column as a schema shows it. Whether its 64-bit integers need `bigint` is given. */
 export function parquetTypeName(node: SchemaTree, large: boolean): string {
@@ -17,7 +29,7 @@ export function parquetTypeName(node: SchemaTree, large: boolean): string {
   const suffix = repetition === 'REPEATED' ? '[]' : '';
   if (node.children.length > 0 || is('JSON')) return `object${suffix}`;
   if (is('DATE', 'TIMESTAMP') || type === 'INT96') return `date${suffix}`;
-  if (is('UTF8', 'STRING', 'UUID', 'ENUM')) return `string${suffix}`;
+  if (is('UTF8', 'STRING', 'UUID')) return `string${suffix}`;
   if (isWholeDecimal(node)) return `bigint${suffix}`;
   if (is('DECIMAL', 'FLOAT16')) return `number${suffix}`;
   if (type === 'BYTE_ARRAY' || type === 'FIXED_LEN_BYTE_ARRAY') return `bytes${suffix}`;

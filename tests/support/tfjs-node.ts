@@ -2,12 +2,10 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import { nodeFolder } from './nodes.js';
 import { peerPython, peersFolder } from './peers.js';
 
 const require = createRequire(import.meta.url);
-
-/** A Node that lacks what tfjs-node expects of `node:util`. */
-const NEW_NODE = `node-${process.platform}-${process.arch}`;
 
 const run = (command: string, args: string[], cwd?: string): string =>
   execFileSync(command, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 2] });
@@ -26,7 +24,10 @@ function buildBinding(source: string, target: string, tensorflow: string): void 
   renameSync(`${target}.part`, target);
 }
 
-/** Installs and builds tfjs-node-gpu beside the Python peers. Gives the folder for NODE_PATH, and a Node 24. */
+/**
+ * Installs and builds tfjs-node-gpu beside the Python peers. Gives the folder for NODE_PATH, and a Node that lacks what
+ * tfjs-node expects of `node:util`.
+ */
 export function installTfjsNode(): { modules: string; newNode: string } {
   const folder = join(peersFolder, 'tfjs-node');
   const modules = join(folder, 'node_modules');
@@ -37,7 +38,7 @@ export function installTfjsNode(): { modules: string; newNode: string } {
   if (!existsSync(binding)) {
     rmSync(folder, { recursive: true, force: true });
     mkdirSync(folder, { recursive: true });
-    const dependencies = { '@tensorflow/tfjs-node-gpu': '4.22.0', [NEW_NODE]: '24' };
+    const dependencies = { '@tensorflow/tfjs-node-gpu': '4.22.0' };
     writeFileSync(join(folder, 'package.json'), JSON.stringify({ dependencies }));
     run('npm', ['install', '--prefix', folder, '--ignore-scripts', '--no-audit', '--no-fund'], folder);
     buildBinding(join(peer, 'binding'), binding, tensorflow);
@@ -47,5 +48,5 @@ export function installTfjsNode(): { modules: string; newNode: string } {
     rmSync(join(modules, name), { recursive: true, force: true });
     symlinkSync(dirname(require.resolve(`${name}/package.json`)), join(modules, name));
   }
-  return { modules, newNode: join(modules, NEW_NODE, 'bin', 'node') };
+  return { modules, newNode: join(nodeFolder(24), 'node') };
 }

@@ -56,7 +56,8 @@ describe('from a tarball, with install scripts off, in a path with a space', () 
   });
 
   describe('where its binary does not fit', () => {
-    beforeAll(() => {
+    beforeAll(async () => {
+      await project.compile('--skipLibCheck');
       const folder = join(installed, 'packages/ml/dist');
       const [binary] = readdirSync(folder).filter((name) => name.endsWith('.node'));
       writeFileSync(join(folder, binary), 'for another C library');

@@ -3,6 +3,7 @@
 #include "kernels/gemm.h"
 #include "kernels/linear.h"
 #include "kernels/local-response.h"
+#include "kernels/logistic.h"
 #include "kernels/map.h"
 #include "kernels/means.h"
 #include "kernels/pooled-filter.h"
@@ -31,6 +32,7 @@ constexpr Kernel kKernels[] = {
     {"lineSums", lineSums},
     {"loadRows", loadRows},
     {"localResponse", localResponse},
+    {"logisticLosses", logisticLosses},
     {"map", map},
     {"mixRows", mixRows},
     {"moments", moments},

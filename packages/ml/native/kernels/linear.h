@@ -6,6 +6,9 @@
 namespace shoal {
 namespace {
 
+constexpr int kDoubleLanes = kLanes / 2;
+using Doubles = double __attribute__((vector_size(8 * kDoubleLanes), aligned(8)));
+
 // The lines of a matrix are its rows or, once it is transposed, its columns. Every index is checked as it is read.
 struct SparseLines {
   const int32_t* offsets;
@@ -48,8 +51,7 @@ struct SparseLines {
 
 template <class Value>
 struct DenseLines {
-  static constexpr int kChunk = kLanes / 2;
-  using Doubles = double __attribute__((vector_size(8 * kChunk), aligned(8)));
+  static constexpr int kChunk = kDoubleLanes;
 
   const Value* values;
   Size lines, width;
@@ -104,11 +106,11 @@ struct Order {
   const int32_t* lines;
   Size count;
 
-  // Calls visit(position, line).
+  // Calls visit(position, line). The processor fetches consecutive lines ahead by itself.
   template <class Lines, class Visit>
   INLINE void walk(const Lines& matrix, Visit visit) const {
     for (Size k = 0; k < count; k++) {
-      if (k + 8 < count) matrix.prefetch(lines[k + 4], lines[k + 8]);
+      if (k + 8 < count && Size(lines[k + 8]) - lines[k] != 8) matrix.prefetch(lines[k + 4], lines[k + 8]);
       visit(k, matrix.check(lines[k]));
     }
   }

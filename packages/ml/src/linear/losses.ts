@@ -25,7 +25,7 @@ function squared(z: Float64Array, labels: ArrayLike<number>, rows: Int32Array): 
 }
 
 /** Labels and margins are unpredictable, so there is no branch on either. One logarithm serves many rows. */
-function logistic(z: Float64Array, labels: ArrayLike<number>, rows: Int32Array): number {
+export function logistic(z: Float64Array, labels: ArrayLike<number>, rows: Int32Array): number {
   let [sum, product] = [0, 1];
   for (let k = 0; k < rows.length; k++) {
     const y = signOf(labels[rows[k]], 0, 1);

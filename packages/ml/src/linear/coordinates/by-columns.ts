@@ -1,10 +1,9 @@
 // The primal problem. A worker has columns and their weights, and the shared vector is the residual y − Xw.
 // With an intercept, the labels and the columns count as centred, which leaves b = mean(y) − mean(x)·w for the end.
 import { deriveSeed } from '../../training/random.js';
-import { range } from '../../training/rows/block.js';
 import type { TrainingJob } from '../../training/strategy.js';
 import { transpose } from '../data/columns.js';
-import { measureLines, type Matrix } from '../data/matrix.js';
+import { everyLine, measureLines, type Matrix } from '../data/matrix.js';
 import type { Kernels } from '../kernels/kernels.js';
 import { loadKernels } from '../kernels/load.js';
 import { labelScale, penaltyOf, toWeights, type Problem } from '../problem.js';
@@ -45,7 +44,7 @@ export class ColumnBlock extends CoordinateBlock {
     const startMs = performance.now();
     const { matrix } = this;
     const products = new Float64Array(matrix.lines);
-    this.kernels.products(matrix, range(0, matrix.lines), residual, products);
+    this.kernels.products(matrix, everyLine(matrix), residual, products);
     let [largest, excess2] = [0, 0];
     for (const product of products) {
       largest = Math.max(largest, Math.abs(product / matrix.width));

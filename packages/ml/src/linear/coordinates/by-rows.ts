@@ -1,9 +1,8 @@
 // The dual problem. A worker has rows and their dual variables α, and the shared vector is w = Σ αᵢxᵢ / (λn).
 // The intercept is the weight of a feature that is always 1, and so is penalised, as in LIBLINEAR.
 import { deriveSeed } from '../../training/random.js';
-import { range } from '../../training/rows/block.js';
 import type { TrainingJob } from '../../training/strategy.js';
-import { measureLines } from '../data/matrix.js';
+import { everyLine, measureLines } from '../data/matrix.js';
 import { balancedRows, packRows, type RowShard } from '../data/rows.js';
 import { sumLosses } from '../gradient/gradients.js';
 import type { Kernels, RowSteps } from '../kernels/kernels.js';
@@ -56,7 +55,7 @@ export class RowBlock extends CoordinateBlock {
   /** This block's parts of the primal and the dual objective. */
   measure(model: Float64Array): { loss: number; separable: number; timings: Timings } {
     const startMs = performance.now();
-    const loss = sumLosses(this.kernels, this.problem, this.shard, range(0, this.matrix.lines), model) / this.size;
+    const loss = sumLosses(this.kernels, this.problem, this.shard, everyLine(this.matrix), model) / this.size;
     return { loss, separable: this.separable(true), timings: timingSince(startMs) };
   }
 

@@ -1,4 +1,5 @@
 import { ShoalError } from 'shoal';
+import { range } from '../../training/rows/block.js';
 
 /** A worker's part of the data. Its lines are rows or, once it is transposed, columns. */
 export interface Matrix {
@@ -34,6 +35,14 @@ export function sparseMatrix(lengths: Int32Array, width: number): Required<Matri
   for (let line = 0; line < lengths.length; line++) offsets[line + 1] = offsets[line] + lengths[line];
   const sparse = { offsets, indices: new Int32Array(entries) };
   return { lines: lengths.length, width, values: new Float32Array(entries), scale: 1, sparse };
+}
+
+const orders = new WeakMap<Matrix, Int32Array>();
+
+/** The order that visits each line in turn. It is shared, and must not be changed. */
+export function everyLine(matrix: Matrix): Int32Array {
+  if (!orders.has(matrix)) orders.set(matrix, range(0, matrix.lines));
+  return orders.get(matrix)!;
 }
 
 /** For each line, its mean (0 unless `centred`) and its squared length once that mean is taken from it. */

@@ -1,5 +1,5 @@
 // The workers' side of gradient descent.
-import { range } from '../../training/rows/block.js';
+import { everyLine } from '../data/matrix.js';
 import type { RowShard } from '../data/rows.js';
 import type { Kernels } from '../kernels/kernels.js';
 import { loadKernels } from '../kernels/load.js';
@@ -36,11 +36,12 @@ export function sumLosses(
 ): number {
   const size = Math.min(2048, Math.ceil((CHUNK_VALUES * matrix.lines) / (matrix.values.length + 1)));
   const z = new Float64Array(size * problem.outputs);
+  const isLogistic = problem.loss === 'logistic' && problem.outputs === 1;
   let loss = 0;
   for (let start = 0; start < rows.length; start += size) {
     const chunk = rows.subarray(start, start + size);
     kernels.products(matrix, chunk, model, z);
-    loss += applyLoss(problem, z, labels, chunk);
+    loss += isLogistic ? kernels.logistic(z, labels, chunk) : applyLoss(problem, z, labels, chunk);
     if (gradient) kernels.sums(matrix, chunk, gradient, z);
   }
   return loss;
@@ -64,7 +65,7 @@ export async function gradientOf(
   const kernels = await loadKernels(problem.backend);
   const startMs = performance.now();
   const { lines } = shard.matrix;
-  const rows = sample && sample.fraction < 1 ? sampleRows(lines, sample) : range(0, lines);
+  const rows = sample && sample.fraction < 1 ? sampleRows(lines, sample) : everyLine(shard.matrix);
   const gradient = new Float64Array(model.length);
   const loss = sumLosses(kernels, problem, shard, rows, model, gradient);
   return { gradient, loss, rows: rows.length, timings: timingSince(startMs) };

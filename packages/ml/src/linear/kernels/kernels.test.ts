@@ -66,6 +66,30 @@ test('the addon agrees with the TypeScript loops on every instruction set', asyn
   }
 });
 
+test('the logistic loss and its slopes are those of the formula, at any margin and on every instruction set', async () => {
+  const margins = fc.array(fc.oneof(fc.double({ min: -40, max: 40, noNaN: true }), fc.constantFrom(0, 800, -800)), {
+    maxLength: 1200,
+    size: 'max',
+  });
+  for (const set of (await loadAddon()).instructionSets) {
+    process.env.SHOAL_INSTRUCTION_SET = set;
+    await loadAddon();
+    const labels = Float32Array.of(1, 0);
+    const property = fc.property(margins, fc.constantFrom(nativeKernels, portableKernels), (given, kernels) => {
+      const signs = given.map((_, k) => (k % 3 === 0 ? 1 : -1));
+      const z = Float64Array.from(given, (margin, k) => margin * signs[k]);
+      const rows = Int32Array.from(signs, (sign) => Number(sign < 0));
+      const loss = given.reduce((sum, m) => sum + Math.max(0, -m) + Math.log1p(Math.exp(-Math.abs(m))), 0);
+      const isNear = (value, right) => Math.abs(value - right) <= 1e-14 * Math.abs(right) + 1e-300;
+      expect(kernels.logistic(z, labels, rows)).toBeCloseTo(loss, 7);
+      return given.every((margin, k) => isNear(z[k], -signs[k] / (1 + Math.exp(margin))));
+    });
+    fc.assert(property, { seed: 1, numRuns: 30 });
+    expect(nativeKernels.logistic(Float64Array.of(1, NaN), labels, Int32Array.of(0, 1))).toBeNaN();
+    expect(() => nativeKernels.logistic(Float64Array.of(1), labels, Int32Array.of(2))).toThrow('no label 2');
+  }
+});
+
 describe.each([
   ['native', nativeKernels],
   ['portable', portableKernels],

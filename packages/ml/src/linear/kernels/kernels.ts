@@ -40,6 +40,8 @@ export interface Kernels {
   products(matrix: Matrix, order: Int32Array, vectors: Float64Array, products: Float64Array): void;
   /** Vector v gains factors[k, v] times line order[k], and its constant gains the factor. */
   sums(matrix: Matrix, order: Int32Array, vectors: Float64Array, factors: Float64Array): void;
+  /** Sums the logistic losses of `rows`, whose predictions are `z`, and replaces each prediction with the slope there. */
+  logistic(z: Float64Array, labels: Float32Array, rows: Int32Array): number;
   /** Each returns Σ ‖line‖² (change of its coordinate)², which measures the progress of the steps. */
   rowSteps(matrix: Matrix, order: Int32Array, steps: RowSteps): number;
   columnSteps(matrix: Matrix, order: Int32Array, steps: ColumnSteps): number;

@@ -23,6 +23,13 @@ export const nativeKernels: Kernels = {
     run('lineSums', matrix, order, [vectors.length / (matrix.width + 1)], [vectors, factors]);
   },
 
+  logistic(z, labels, rows) {
+    const sum = new Float64Array(1);
+    const operands = [0, 0, -1, 1, 0, -1, 2, 0, -1, 3, 0, -1];
+    runCode(new Float64Array([addon().kernels.indexOf('logisticLosses'), ...operands]), [rows, labels, z, sum]);
+    return sum[0];
+  },
+
   rowSteps(matrix, order, { loss, gain, intercept, labels, norms, coordinates, seen, changed }) {
     const moved = new Float64Array(1);
     const numbers = [DUAL_LOSSES.indexOf(loss), gain, Number(intercept)];

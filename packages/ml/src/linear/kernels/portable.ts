@@ -1,5 +1,6 @@
 // The inner loops for a machine without the addon. native/kernels/linear.h has the same ones.
 import type { Matrix } from '../data/matrix.js';
+import { logistic } from '../losses.js';
 import { softThreshold } from '../vectors.js';
 import type { Kernels, RowSteps } from './kernels.js';
 
@@ -59,6 +60,8 @@ function dualStep(loss: RowSteps['loss'], alpha: number, y: number, z: number, q
 
 /** The kernels in TypeScript. */
 export const portableKernels: Kernels = {
+  logistic,
+
   products(matrix, order, vectors, products) {
     for (let k = 0, at = 0; k < order.length; k++) {
       for (let start = 0; start < vectors.length; start += matrix.width + 1) {

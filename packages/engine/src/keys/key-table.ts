@@ -4,7 +4,11 @@ import { equalKeys, hashKey } from './hash.js';
 /** V8 keeps a longer substring as a view of its parent, which would pin a whole chunk of input for each key. */
 const MIN_SLICED_LENGTH = 13;
 
+/** A table with fewer entries than this stays in the processor's cache. */
+const CACHED_ENTRIES = 4096;
+
 const detached = (text: string): string => (' ' + text).slice(1);
+const isText = (value: unknown): number => (typeof value === 'string' ? 1 : 0);
 
 /** A hash table whose keys compare by value. Entries are numbered in the order in which they came. */
 export class KeyTable<K, V> {
@@ -14,15 +18,35 @@ export class KeyTable<K, V> {
   /** Open addressing over pairs of (hash, entry number + 1), so that a probe reads one cache line. */
   private cells = new Int32Array(2 * 64);
   private shift = 32 - 6;
+  private hashes = new Int32Array(0);
+  private likely = new Int32Array(0);
+  /** Keeps the reads of `expect` from being optimised away. */
+  touched = 0;
+
+  /**
+   * Gives the hashes of keys that are about to be looked up, valid until the next call. It also reads what the lookups
+   * will need: in these short loops the processor waits for many cache misses at once, and in a lookup for one.
+   */
+  expect(wanted: readonly K[]): Int32Array {
+    const count = wanted.length;
+    if (this.hashes.length < count) [this.hashes, this.likely] = [new Int32Array(count), new Int32Array(count)];
+    const { hashes, likely, cells, keys, values, shift } = this;
+    for (let i = 0; i < count; i++) hashes[i] = hashKey(wanted[i]);
+    if (keys.length < CACHED_ENTRIES) return hashes;
+    let [found, touched] = [0, 0];
+    for (let i = 0; i < count; i++) found += Number((likely[found] = cells[((hashes[i] >>> shift) << 1) + 1] - 1) >= 0);
+    for (let i = 0; i < found; i++) touched += isText(keys[likely[i]]) + isText(values[likely[i]]);
+    this.touched = touched;
+    return hashes;
+  }
 
   /** The number of the key's entry, or -1. */
-  find(key: K): number {
-    return this.cells[this.probe(key, hashKey(key)) + 1] - 1;
+  find(key: K, hash: number): number {
+    return this.cells[this.probe(key, hash) + 1] - 1;
   }
 
   /** The number of the key's entry, which is `values.length` if the key is new. */
-  add(key: K): number {
-    const hash = hashKey(key);
+  add(key: K, hash: number): number {
     const cell = this.probe(key, hash);
     const found = this.cells[cell + 1];
     if (found !== 0) return found - 1;

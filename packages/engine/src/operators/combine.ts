@@ -2,7 +2,7 @@
 import { KeyTable } from '../keys/key-table.js';
 import { estimateRows } from '../storage/size-estimate.js';
 import type { Payload } from '../transport/messages.js';
-import { asPair } from './narrow.js';
+import { asPair, keysOf, type Pair } from './narrow.js';
 import { MAX_OVERFLOW_DEPTH, Overflow, OVERFLOW_BUCKETS } from './overflow.js';
 import type { Scope } from './scope.js';
 import { batched, isBatch, transform, type Stream } from './stream.js';
@@ -43,9 +43,10 @@ const merging = ({ merge, keepsValues }: Combiner): Combiner => ({ create: ident
 
 function addBatch(table: KeyTable<unknown, unknown>, rows: unknown[], { create, add }: Combiner): void {
   const { values } = table;
+  const hashes = table.expect(keysOf(rows));
   for (let i = 0; i < rows.length; i++) {
-    const pair = asPair(rows[i]);
-    const entry = table.add(pair[0]);
+    const pair = rows[i] as Pair;
+    const entry = table.add(pair[0], hashes[i]);
     if (entry === values.length) values.push(notPromise(create(pair[1])));
     else values[entry] = notPromise(add(values[entry], pair[1]));
   }

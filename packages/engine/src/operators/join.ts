@@ -2,7 +2,7 @@
 // split on disk by key and joined piece by piece.
 import { KeyTable } from '../keys/key-table.js';
 import { estimateRows } from '../storage/size-estimate.js';
-import { asPair, type Pair } from './narrow.js';
+import { keysOf, type Pair } from './narrow.js';
 import { MAX_OVERFLOW_DEPTH, Overflow, OVERFLOW_BUCKETS } from './overflow.js';
 import type { Scope } from './scope.js';
 import { Batcher, drain, isBatch, type Stream } from './stream.js';
@@ -22,8 +22,13 @@ class ChainedValues {
   readonly next: number[] = [];
   private readonly last: number[] = [];
 
-  add(pair: Pair): void {
-    const entry = this.table.add(pair[0]);
+  addAll(rows: readonly unknown[]): void {
+    const hashes = this.table.expect(keysOf(rows));
+    for (let i = 0; i < rows.length; i++) this.add(rows[i] as Pair, hashes[i]);
+  }
+
+  private add(pair: Pair, hash: number): void {
+    const entry = this.table.add(pair[0], hash);
     const position = this.values.push(pair[1]) - 1;
     this.next.push(-1);
     if (entry === this.last.length) this.table.values.push(position);
@@ -49,9 +54,10 @@ function* probe(left: Stream, right: ChainedValues, outer: Outer): Stream {
       yield item;
       continue;
     }
+    const hashes = table.expect(keysOf(item));
     for (let i = 0; i < item.length; i++) {
-      const pair = asPair(item[i]);
-      const entry = table.find(pair[0]);
+      const pair = item[i] as Pair;
+      const entry = table.find(pair[0], hashes[i]);
       if (entry < 0) {
         if (outer.left && out.push([pair[0], [pair[1], undefined]])) yield out.take();
         continue;
@@ -75,7 +81,7 @@ function* joinStreams(scope: Scope, left: Stream, right: Stream, outer: Outer, d
   try {
     yield* drain(right, (rows) => {
       if (spilled.length > 0) return spilled[0].write(rows);
-      for (const row of rows) built.add(asPair(row));
+      built.addAll(rows);
       bytes += estimateRows(rows);
       if (bytes < scope.budgetBytes || depth === MAX_OVERFLOW_DEPTH) return;
       spilled.push(new Overflow(scope, depth));

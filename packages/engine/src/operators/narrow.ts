@@ -16,6 +16,13 @@ export function asPair(row: unknown): Pair {
   throw new ShoalError('INVALID_ARGUMENT', `Expected a [key, value] pair, but a row is ${found}. See keyBy.`);
 }
 
+/** The keys of a batch of pairs. */
+export function keysOf(rows: readonly unknown[]): unknown[] {
+  const keys = new Array<unknown>(rows.length);
+  for (let i = 0; i < rows.length; i++) keys[i] = asPair(rows[i])[0];
+  return keys;
+}
+
 const after = (value: unknown, next: RowFunction): unknown => (isPromise(value) ? value.then(next) : next(value));
 
 /** The ways in which a user's function is applied to a row. */

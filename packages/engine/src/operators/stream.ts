@@ -44,19 +44,21 @@ const BATCH_BYTES = 512 << 10;
 
 /** Gathers rows into batches. They start at one row and grow, so `take` stays lazy and huge rows come singly. */
 export class Batcher<T> {
-  private rows: T[] = [];
-  private limit = 1;
+  /** Made at its full length, which is faster than growing. */
+  private rows = new Array<T>(1);
+  private count = 0;
 
   /** True when the batch is full. */
   push(row: T): boolean {
-    return this.rows.push(row) >= this.limit;
+    this.rows[this.count++] = row;
+    return this.count === this.rows.length;
   }
 
   take(): T[] {
     const { rows } = this;
     const fitting = Math.ceil(BATCH_BYTES / (1 + estimateBytes(rows[rows.length - 1])));
-    this.limit = Math.min(MAX_BATCH_ROWS, this.limit * 4, fitting);
-    this.rows = [];
+    this.rows = new Array<T>(Math.min(MAX_BATCH_ROWS, rows.length * 4, fitting));
+    this.count = 0;
     return rows;
   }
 
@@ -66,7 +68,7 @@ export class Batcher<T> {
   }
 
   rest(): T[][] {
-    return this.rows.length > 0 ? [this.rows] : [];
+    return this.count > 0 ? [this.rows.slice(0, this.count)] : [];
   }
 }
 

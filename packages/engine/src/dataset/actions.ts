@@ -28,9 +28,9 @@ export function emptyError(action: string): ShoalError {
 
 export async function collect<T>(driver: Driver, node: Node, name = node.name, partitions?: number[]): Promise<T[]> {
   const rows: unknown[] = [];
-  for (const result of await driver.jobs.run(node, { name, partitions })) {
-    for (const batch of batchesOf(result)) for (const row of batch) rows.push(row);
-  }
+  const results = await driver.jobs.run(node, { name, partitions });
+  for (const result of results) for (const batch of batchesOf(result)) for (const row of batch) rows.push(row);
+  new Set(results).forEach(discard);
   return rows as T[];
 }
 

@@ -77,9 +77,14 @@ export class DriverBlocks {
     return keepWhileViewed(this.pool.lend(this.store.get(block)!));
   }
 
-  /** Memory for a block that is about to be fetched and shared. */
+  /** Memory for a block that is about to be fetched. */
   allocate(size: number): Uint8Array {
     return isPooled(size) ? this.pool.take(size).bytes : new Uint8Array(size);
+  }
+
+  /** Takes back what `allocate` gave, if it was never shared. */
+  recycle(bytes: Uint8Array): void {
+    this.pool.retire(bytes);
   }
 
   /** Tells an executor where to get a block. Those that ask form a binary tree, so the driver sends it only once. */

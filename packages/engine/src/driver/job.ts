@@ -3,7 +3,7 @@ import { resultTooLarge } from '../dataset/limits.js';
 import type { Node } from '../dataset/node.js';
 import { FileWriter } from '../storage/frames.js';
 import type { Tally } from '../slot/task.js';
-import { MAX_INLINE_BYTES, sizeOf, type BlockRef, type Payload } from '../transport/messages.js';
+import { MAX_HELD_BYTES, MAX_INLINE_BYTES, sizeOf, type BlockRef, type Payload } from '../transport/messages.js';
 import { pullBlock } from '../transport/pull-block.js';
 import type { Driver } from './driver.js';
 import type { Member } from './executor-pool.js';
@@ -24,8 +24,8 @@ export interface JobOptions {
   signal?: AbortSignal;
 }
 
-/** One partition's result. In the mode `spool` it may be a file, which the receiver removes. */
-export type Result = { bytes: Uint8Array; origin?: BlockRef } | { path: string };
+/** One partition's result. In the mode `spool` it may be a file. The receiver discards it once it is read. */
+export type Result = { bytes: Uint8Array; origin?: BlockRef; recycle?: () => void } | { path: string };
 
 /** What the driver holds for a job while it runs. */
 export class Job {
@@ -63,12 +63,12 @@ export class Job {
       const origin = driver.blocks.announce(payload, member);
       // The other executors fetch it at the same time as the driver, unless the driver is to send it to them.
       if (size > MAX_INLINE_BYTES) driver.pool.sendAll({ kind: 'prefetch', payload: origin });
-      const options = {
-        consume: false,
-        silenceMs: driver.settings.heartbeatTimeoutMs,
-        into: driver.blocks.allocate(size),
-      };
-      return { bytes: await pullBlock(driver.peers, member.address, payload, options), origin };
+      return { bytes: await this.pull(member, payload, false), origin };
+    }
+    if (mode === 'rows' && size <= MAX_HELD_BYTES) {
+      // A loop that returns a vector each round would otherwise keep the collector busy.
+      const bytes = await this.pull(member, payload, true);
+      return { bytes, recycle: () => driver.blocks.recycle(bytes) };
     }
     if (mode !== 'spool') return { bytes: await driver.take(member, payload) };
     const file = new FileWriter(`${driver.folder}/result-${nextId()}`);
@@ -88,6 +88,12 @@ export class Job {
     }
   }
 
+  private pull(member: Member, block: BlockRef, consume: boolean): Promise<Uint8Array> {
+    const { peers, settings, blocks } = this.driver;
+    const options = { consume, silenceMs: settings.heartbeatTimeoutMs, into: blocks.allocate(block.size) };
+    return pullBlock(peers, member.address, block, options);
+  }
+
   /** Adds the updates to their accumulators in a fixed order, so that sums of floats do not depend on timing. */
   countTallies(): void {
     this.tallies.sort((a, b) => a.tally.id - b.tally.id || a.tally.partition - b.tally.partition);
@@ -97,7 +103,8 @@ export class Job {
   }
 }
 
-/** Frees a result that nobody will read. A value's block is freed with its `origin`. */
+/** Frees a result that nobody will read again. A value's block is freed with its `origin`. */
 export function discard(result: Result): void {
   if ('path' in result) rmSync(result.path, { force: true });
+  else result.recycle?.();
 }

@@ -1,15 +1,16 @@
 import { mapStack, pack, preload } from '../closure/index.js';
 import { messageOf, ShoalError } from '../errors.js';
 import { isBatch } from '../operators/stream.js';
+import type { Loan } from '../storage/buffer-pool.js';
 import { encodeFrame, FileWriter } from '../storage/frames.js';
-import { MAX_INLINE_BYTES, type Payload } from '../transport/messages.js';
+import { MAX_HELD_BYTES, MAX_INLINE_BYTES, type Payload } from '../transport/messages.js';
 import { resultTooLarge } from '../dataset/limits.js';
 import { Evaluation } from './evaluation.js';
 import type { Slot } from './slot.js';
 import { setCurrentTask } from './task-context.js';
 import type { Task, TaskError, TaskReport } from './task.js';
 
-/** Gathers a task's rows: in memory while they are few, then in a file that the driver fetches. */
+/** Gathers a task's rows. Few go with the report; more wait for the driver as a block in memory, or else in a file. */
 class RowResult {
   private frames: Uint8Array[] = [];
   private size = 0;
@@ -25,15 +26,18 @@ class RowResult {
     this.frames.push(...frame);
     for (const bytes of frame) this.size += bytes.length;
     if (this.size > this.maxBytes) throw resultTooLarge(this.maxBytes);
-    // Half, to leave room for the rest of the report.
-    if (this.size > MAX_INLINE_BYTES / 2)
-      (this.file ??= new FileWriter(this.slot.newPath())).append(this.frames.splice(0));
+    if (this.size > MAX_HELD_BYTES) (this.file ??= new FileWriter(this.slot.newPath())).append(this.frames.splice(0));
   }
 
   finish(): Payload {
-    if (!this.file) return { inline: Buffer.concat(this.frames) };
-    this.file.close();
-    return this.slot.ask({ kind: 'storeFile', path: this.file.path, size: this.size });
+    const { slot, file, size } = this;
+    if (file) {
+      file.close();
+      return slot.ask({ kind: 'storeFile', path: file.path, size });
+    }
+    const loan = slot.allocate(size);
+    this.frames.reduce((at, bytes) => (loan.bytes.set(bytes, at), at + bytes.length), 0);
+    return publish(slot, loan);
   }
 
   abandon(): void {
@@ -41,8 +45,8 @@ class RowResult {
   }
 }
 
-function publish(slot: Slot, value: unknown): Payload {
-  const loan = slot.packToKeep(value, 'the result of allReduce');
+function publish(slot: Slot, loan: Loan): Payload {
+  // Half, to leave room for the rest of the report.
   return loan.bytes.length <= MAX_INLINE_BYTES / 2 ? { inline: loan.bytes } : slot.ask({ kind: 'storeBytes', loan });
 }
 
@@ -60,7 +64,7 @@ async function compute(slot: Slot, task: Task, evaluation: Evaluation): Promise<
     for (const item of evaluation.rows()) {
       if (!isBatch(item)) await awaitOrCancel(item);
       else if (task.output === 'rows') result.add(item);
-      else value = publish(slot, item[0]);
+      else value = publish(slot, slot.packToKeep(item[0], 'the result of allReduce'));
       evaluation.checkCancelled();
     }
     return task.output === 'rows' ? result.finish() : value;

@@ -58,15 +58,15 @@ export class Slot {
     );
   }
 
-  /** Packs a value where the main thread can keep it without a copy. */
+  /** Memory that the main thread can keep without a copy, unless it is small enough to go with a report. */
+  allocate(size: number): Loan {
+    if (isPooled(size)) return this.ask({ kind: 'allocate', size });
+    return { bytes: new Uint8Array(size > MAX_INLINE_BYTES / 2 ? new SharedArrayBuffer(size) : new ArrayBuffer(size)) };
+  }
+
   packToKeep(value: unknown, what: string): Loan {
     let loan!: Loan;
-    pack(value, what, (size) => {
-      loan = isPooled(size)
-        ? this.ask({ kind: 'allocate', size })
-        : { bytes: new Uint8Array(size > MAX_INLINE_BYTES / 2 ? new SharedArrayBuffer(size) : new ArrayBuffer(size)) };
-      return loan.bytes;
-    });
+    pack(value, what, (size) => (loan = this.allocate(size)).bytes);
     return loan;
   }
 

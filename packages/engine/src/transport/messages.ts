@@ -11,6 +11,8 @@ export type Payload = { inline: Uint8Array } | BlockRef;
 
 /** Up to this size, bytes travel in the control stream. Past it, a fetch of their own is faster. */
 export const MAX_INLINE_BYTES = 64 * 1024;
+/** A task's rows wait for the driver in memory up to this size, and beyond it in a file. */
+export const MAX_HELD_BYTES = 4 << 20;
 
 export interface Hello {
   version: string;

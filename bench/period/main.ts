@@ -2,6 +2,7 @@
 // period costs in steps, and in time when syncs are slow.
 import { parseArgs } from 'node:util';
 import { Context } from 'shoal';
+import { plot } from '../../examples/support/plot.js';
 import { median, printTable } from '../harness/report.js';
 import { openProblem, TARGET, type Settings, type Trial } from './problem.js';
 
@@ -34,6 +35,12 @@ async function grid(): Promise<void> {
   }
   console.log(`Steps of each worker to an accuracy of ${TARGET}:\n`);
   printTable(['Workers', ...periods.map((period) => `Period ${period}`)], rows);
+  const lines = rows.map(([workers, ...steps]) => [`K = ${workers}`, steps.map((count, i) => [periods[i], count])]);
+  plot('period-grid.svg', {
+    x: 'period',
+    y: `steps of each of K workers to ${TARGET}`,
+    lines: Object.fromEntries(lines),
+  });
 }
 
 /** A fixed period takes the same rounds whatever the delay, so it runs once and its delays are added up. */
@@ -60,6 +67,11 @@ async function delay(): Promise<void> {
   });
   console.log(`Seconds for two workers to reach ${TARGET}:\n`);
   printTable(['Delay, ms', ...periods.map((period) => `Period ${period}`), '`auto`', 'It chose', 'Of the best'], rows);
+  const lines = [...periods.map((period) => `τ = ${period}`), 'auto'].map((name, i) => [
+    name,
+    rows.map((row, d) => [delays[d], Number(row[1 + i])]),
+  ]);
+  plot('period-delay.svg', { x: 'delay of a sync, ms', y: `seconds to ${TARGET}`, lines: Object.fromEntries(lines) });
 }
 
 try {

@@ -11,7 +11,7 @@ export interface Chart {
 }
 
 const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [460, 340, 64, 440, 64, 290];
-const COLOURS = ['#0b8ca3', '#e8802a', '#7359d9', '#4c9f38', '#cf4f9f'];
+const COLOURS = ['#0b8ca3', '#e8802a', '#7359d9', '#4c9f38', '#cf4f9f', '#172233'];
 
 const text = (x: number, y: number, words: string, more = ''): string =>
   `<text x="${x}" y="${y}" ${more}>${words.replaceAll('&', '&amp;').replaceAll('<', '&lt;')}</text>`;
@@ -43,9 +43,9 @@ function draw({ x, y, logY, lines }: Chart): string {
 
 /** Writes charts of the same lines side by side into an SVG file, and says where that is. */
 export function plot(name: string, ...charts: Chart[]): void {
-  const legend = Object.keys(charts[0].lines).map((line, i) =>
-    text(12 + 170 * i, 22, `● ${line}`, `fill="${COLOURS[i]}"`),
-  );
+  const names = Object.keys(charts[0].lines);
+  const spacing = Math.min(170, (WIDTH * charts.length) / names.length);
+  const legend = names.map((line, i) => text(12 + spacing * i, 22, `● ${line}`, `fill="${COLOURS[i]}"`));
   const svg = `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH * charts.length}" height="${HEIGHT}" font-family="sans-serif" font-size="12" fill="#627086">
 <rect width="100%" height="100%" fill="#fff"/>
 ${legend.join('\n')}

@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { messageOf, ShoalError } from '../errors.js';
+import { collectLessOften } from '../storage/garbage.js';
 import { createIdentity, type Identity } from '../transport/certificate.js';
 import type { FetchRequest, Payload } from '../transport/messages.js';
 import type { Peers } from '../transport/peers.js';
@@ -72,6 +73,7 @@ export class Driver {
     // may be loaded late: under tsx, a CommonJS program gets a second copy of all that they import.
     const { Peers } = await import('../transport/peers.js');
     const { listen } = await import('../transport/server.js');
+    collectLessOften();
     this.peers = new Peers(token);
     if (tls) this.peers.trust(tls.executors.certificate);
     const handlers: Handlers = { fetch: (request) => this.serve(request), attach: (call) => pool.attach(call) };

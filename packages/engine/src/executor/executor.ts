@@ -6,6 +6,7 @@ import { BlockStore } from '../storage/block-store.js';
 import { bucketFrames } from '../storage/bucket-file.js';
 import { BufferPool } from '../storage/buffer-pool.js';
 import { FileWriter } from '../storage/frames.js';
+import { collectLessOften } from '../storage/garbage.js';
 import {
   MAX_INLINE_BYTES,
   type BlockRef,
@@ -20,6 +21,8 @@ import { PartialValues } from './partial-values.js';
 import { SlotThread } from './slot-thread.js';
 
 const MIN_CHUNK_BYTES = 256 << 10;
+/** With a smaller heap for each slot, staying within the executor's memory matters more than speed. */
+const ROOMY_HEAP_MB = 1024;
 
 /** An executor's main thread. It moves bytes between the driver, its peers and its slots, and runs no user code. */
 export class Executor {
@@ -37,6 +40,7 @@ export class Executor {
     memory: MemoryPlan,
   ) {
     const { executorId, slots } = link.welcome;
+    if (memory.oldHeapMb >= ROOMY_HEAP_MB) collectLessOften();
     this.pool = new BufferPool(2 * memory.blockBytes);
     this.store = new BlockStore(folder, memory.blockBytes, this.pool);
     this.fetcher = new BlockFetcher(this.store, this.pool, link);

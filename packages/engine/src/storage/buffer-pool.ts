@@ -1,7 +1,7 @@
 // Touching fresh memory costs ten times as much as copying into it, so large buffers are used again.
 import { notePressure } from './garbage.js';
 
-const MIN_POOLED_BYTES = 256 << 10;
+const MIN_POOLED_BYTES = 128 << 10;
 /** Sizes are rounded up to this, so that values which differ by a few bytes can take turns in one buffer. */
 const GRAIN_BYTES = 64 << 10;
 const MAX_SPARES = 8;

@@ -17,6 +17,16 @@ export function collectGarbage(): void {
 }
 
 /**
+ * Lets this process's heaps grow by the most that V8 would ever choose before it collects. V8 chooses from how fast
+ * objects are made, and leaves typed arrays out of that, so a loop that passes vectors around would otherwise get a
+ * full collection for every 8 MB of them.
+ */
+export function collectLessOften(): void {
+  const flag = 'heap-growing-percent';
+  if (!process.execArgv.some((given) => given.replaceAll('_', '-').includes(flag))) setFlagsFromString(`--${flag}=300`);
+}
+
+/**
  * Counts bytes that only a collection can free but that V8 does not see (shared buffers, and storage in other
  * processes), and collects once they outweigh the heap, whose size is what a collection costs.
  */

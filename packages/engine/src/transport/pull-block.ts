@@ -2,7 +2,7 @@ import type { BlockRef } from './messages.js';
 import type { Peers } from './peers.js';
 
 /** From this size on, a block is worth a connection of its own. */
-const MIN_PLAIN_BYTES = 256 << 10;
+const MIN_PLAIN_BYTES = 64 << 10;
 
 export interface PullOptions {
   consume: boolean;

@@ -71,7 +71,8 @@ export function dealData(data: PackedData, options: TrainOptions & { seed: numbe
   const deal: Deal = { size, workers, seed, shuffle, method };
   const starts = startsOf(data.sizes);
   let pieces = data.blocks.mapPartitionsWithIndex((index, blocks) => keyBlocks(deal, starts[index], blocks));
-  const moved = workers !== partitions || (repartition === 'always' && workers > 1);
+  // Even for one worker: the shuffle's files then stand in for the cached input, which is freed.
+  const moved = workers !== partitions || repartition === 'always';
   if (moved) {
     pieces = pieces
       .flatMap((piece) => splitPiece(deal, piece))

@@ -35,7 +35,9 @@ test.each([
   });
   const before = await heldBytes();
   let during;
-  const onRound = async ({ round }) => void (round === 2 && (during = await heldBytes()));
+  const onRound = async ({ round }) => {
+    if (round === 2) during = await heldBytes();
+  };
   await train(examples, { model: linearModel({ loss: 'squared' }), strategy, workers, epochs: 3, onRound });
   const ratio = (during - before) / (8 * ROWS * ENTRIES);
   expect(ratio).toBeGreaterThan(0.7);

@@ -3,7 +3,14 @@ import { formatNumber, formatSeconds } from '../../output.js';
 export { formatBytes, formatNumber } from '../../output.js';
 
 const METRIC_NAMES = new Map(
-  Object.entries({ topKAccuracy: 'top-k accuracy', meanIoU: 'mean IoU', auc: 'AUC', rmse: 'RMSE', gap: 'duality gap' }),
+  Object.entries({
+    topKAccuracy: 'top-k accuracy',
+    meanIoU: 'mean IoU',
+    auc: 'AUC',
+    rmse: 'RMSE',
+    gap: 'duality gap',
+    gradientNorm: 'gradient norm',
+  }),
 );
 
 /** A metric's name as people write it. */

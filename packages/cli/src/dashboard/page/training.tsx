@@ -27,10 +27,13 @@ function Figures({ curve, last }: { curve: Curve; last: Point }): JSX.Element {
   const periodic = periodicBytes(curve, last);
   const saving = curve.syncBytes !== undefined && `${percent(periodic - last.bytesSent, periodic)} less than periodic`;
   const epoch = formatNumber(Number(last.epoch.toFixed(2))).replace(/(\.\d*?[1-9])0+$/, '$1');
+  // A training that converged or met its target is complete, however far it is from its limit.
+  const goal = curve.status === 'done' ? undefined : curve.epochs;
   return (
     <div class="tiles">
-      <Tile name="Epoch" value={epoch} unit={curve.epochs === undefined ? '' : `of ${formatNumber(curve.epochs)}`}>
-        {curve.epochs !== undefined && <Meter part={last.epoch} whole={curve.epochs} />}
+      <Tile name="Epoch" value={epoch} unit={goal === undefined ? '' : `of ${formatNumber(goal)}`}>
+        {goal !== undefined && <Meter part={last.epoch} whole={goal} />}
+        {curve.status === 'done' && `in ${formatMs(1000 * secondsOf(last))}`}
       </Tile>
       <Tile name="Loss" value={formatScore(last.loss)}>
         from {formatScore(curve.points[0].loss)}

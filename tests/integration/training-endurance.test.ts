@@ -1,28 +1,67 @@
 import { Context } from 'shoal';
-import { train } from 'shoal/ml';
+import { periodicAveraging, tf, train } from 'shoal/ml';
+import { nextEvent, withContext } from '../support/context.js';
 import { clusters, exactStrategies, hardRun, killWhen } from '../training/problem.js';
 
 let sc;
 beforeAll(async () => void (sc = await Context.start({ executors: 2, slots: 1 })));
 afterAll(() => sc.stop());
 
-test.each(['periodic', 'dynamic'])(
-  '%s gives the same weights whichever task of a round an executor dies in',
-  async (name) => {
-    const options = { ...hardRun, workers: 2, epochs: 32, strategy: exactStrategies[name]() };
-    const run = (onRound) => train(sc.parallelize(clusters(200)), { ...options, onRound });
-    const { summary, history } = await run();
+/** Counts the tasks that start or end in each round of a run. */
+async function eventsByRound(run) {
+  const counts = [0];
+  const off = sc.on(({ kind }) => kind.startsWith('task') && counts[counts.length - 1]++);
+  return { counts, ...(await run(() => counts.push(0)).finally(off)) };
+}
 
-    // A round that syncs has five tasks, each of which starts and ends. Kill number n comes at event n of such a round,
-    // once the executor killed before has been replaced.
-    let [point, events, armed] = [0, 0, false];
-    const kills = killWhen(sc, () => armed && events++ === point && ((armed = false), ++point));
+test.each([
+  ['periodic', 32],
+  ['dynamic', 32],
+  ['synchronous', 24],
+])(
+  '%s gives the same weights whichever task of a round an executor dies in',
+  async (name, epochs) => {
+    const options = { ...hardRun, workers: 2, epochs, strategy: exactStrategies[name]() };
+    const run = (onRound) => train(sc.parallelize(clusters(200)), { ...options, onRound });
+    const { summary, history, counts } = await eventsByRound(run);
+
+    // A synchronous round is twenty like steps and an ending, so its first and last events stand for all.
+    const events = Math.min(...counts.slice(1, history.length - 1).filter((_, at) => history[at + 1].synced));
+    const points = [...Array(events).keys()].filter((point) => point < 6 || point >= events - 4);
+    expect(points.length).toBeGreaterThanOrEqual(6);
+
+    // Each kill comes at its event of a round that syncs, once the executor killed before has been replaced.
+    let [next, seen, armed] = [0, 0, false];
+    const kills = killWhen(sc, () => armed && seen++ === points[next] && ((armed = false), ++next));
     const disturbed = await run(async ({ round }) => {
-      while (sc.executors().length < 2) await new Promise((resolve) => void sc.on(resolve));
-      [events, armed] = [0, point < 10 && Boolean(history[round]?.synced)];
+      while (sc.executors().length < 2) await nextEvent(sc, 'executorJoined');
+      [seen, armed] = [0, next < points.length && Boolean(history[round]?.synced)];
     });
-    expect(kills()).toBe(10);
+    expect(kills()).toBe(points.length);
     expect(disturbed.summary.weightsSha256).toBe(summary.weightsSha256);
   },
   300_000,
 );
+
+test('tensors and memory are flat over 500 rounds', async () => {
+  const model = () =>
+    tf.sequential({ layers: [tf.layers.dense({ inputShape: [4], units: 32_000 }), tf.layers.dense({ units: 3 })] });
+  const measure = () => ({ tensors: tf.memory().numTensors, bytes: process.memoryUsage.rss() });
+  const samples = [];
+  // Executors of its own have no garbage of other tests, whose collection could hide a leak.
+  await withContext({ executors: 2, slots: 1 }, (own) =>
+    train(own.parallelize(clusters(100)), {
+      ...{ model, workers: 2, batchSize: 2, epochs: 20, strategy: periodicAveraging({ period: 1 }) },
+      optimizer: { name: 'sgd', learningRate: 1e-5 },
+      onRound: async ({ round }) => {
+        if (round % 10 === 0) samples.push([measure(), ...(await own.parallelize([0, 1], 2).map(measure).collect())]);
+      },
+    }),
+  );
+  expect(samples).toHaveLength(50);
+  const peak = (field, from, to) =>
+    Math.max(...samples.slice(from, to).map((all) => all.reduce((sum, each) => sum + each[field], 0)));
+  expect(peak('tensors', 40, 50)).toBeLessThanOrEqual(peak('tensors', 0, 10));
+  // The model is 1 MB, so keeping one copy a round in one process would add 250 MB from one half to the other.
+  expect(peak('bytes', 25, 50) - peak('bytes', 0, 25)).toBeLessThan(100e6);
+}, 300_000);

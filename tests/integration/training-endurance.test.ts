@@ -65,3 +65,14 @@ test('tensors and memory are flat over 500 rounds', async () => {
   // The model is 1 MB, so keeping one copy a round in one process would add 250 MB from one half to the other.
   expect(peak('bytes', 25, 50) - peak('bytes', 0, 25)).toBeLessThan(100e6);
 }, 300_000);
+
+test.each([200, 480])('%i MB of examples train on an executor of 400 MB', (megabytes) =>
+  withContext({ executors: 1, slots: 1, executorMemory: '400m', maxAttempts: 1 }, async (own) => {
+    const examples = own
+      .range(0, 25 * megabytes, 1, 8)
+      .map((i) => ({ features: new Float32Array(10_000).fill(i % 2 ? 0.01 : -0.01), label: i % 2 }));
+    const model = () => tf.sequential({ layers: [tf.layers.dense({ inputShape: [10_000], units: 2 })] });
+    const { summary } = await train(examples, { model, workers: 2, epochs: 1 });
+    expect(summary).toMatchObject({ examples: 25 * megabytes, executorsLost: 0, train: { accuracy: 1 } });
+  }),
+);

@@ -99,9 +99,14 @@ export async function createWorker(
   weights: Float32Array,
 ): Promise<Worker> {
   const batches = new Batches(pieces, plan, index);
-  const model = await createLocal();
-  model.weights.set(weights);
-  return new Worker(index, model, batches, plan.seed);
+  try {
+    const model = await createLocal();
+    model.weights.set(weights);
+    return new Worker(index, model, batches, plan.seed);
+  } catch (error) {
+    batches.close();
+    throw error;
+  }
 }
 
 /** Refuses a report whose loss or weights are not finite. `train` adds the round. */

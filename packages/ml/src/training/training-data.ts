@@ -5,6 +5,7 @@ import type { BatchPlan } from './rows/batches.js';
 import { concatBlocks, selectRows, type Block } from './rows/block.js';
 import { dealtSizes, keyBlocks, splitPiece, type Deal, type Piece } from './rows/deal.js';
 import { packExamples, type Examples } from './rows/pack.js';
+import { storageFor } from './rows/storage.js';
 import { hashBlocks, mergeSummaries, NO_DATA, summariseBlocks, type DataSummary } from './rows/summary.js';
 
 /** Examples that have been read once, checked, and cached as blocks where they were read. */
@@ -80,10 +81,7 @@ export function dealData(data: PackedData, options: TrainOptions & { seed: numbe
       .map(([, piece]) => piece);
   }
 
-  // A worker briefly holds its rows twice while it joins them into one block.
-  const memoryBytes = context.executors().reduce((sum, executor) => sum + executor.memoryBytes, 0);
-  const fits = 2 * bytes <= memoryBytes && bytes / workers < 2 ** 31;
-  const { storage = fits ? 'memory' : 'disk', prefetch = 2 } = options;
+  const { storage = storageFor(bytes, workers, context.executors()), prefetch = 2 } = options;
   const sizes = moved ? dealtSizes(deal) : data.sizes;
   const stepsPerEpoch = Math.ceil(Math.max(...sizes) / batchSize);
   return { pieces, sizes, moved, plan: { workers, batchSize, stepsPerEpoch, seed, shuffle, storage, prefetch } };

@@ -9,7 +9,8 @@ export class Terminal {
   /** Resolves to the exit code. */
   readonly ended: Promise<number | null>;
   private readonly child: ChildProcessWithoutNullStreams;
-  private raw = '';
+  /** All output so far, with its control sequences. */
+  raw = '';
   private readUpTo = 0;
 
   constructor(command: string[], options: { cwd?: string; env?: NodeJS.ProcessEnv } = {}) {

@@ -4,6 +4,7 @@ import { formatMetrics, formatNumber, formatSeconds } from '../output.js';
 
 /** Plain lines come no more often than this, but for the first, the last, and those with a validation. */
 const LINE_INTERVAL_MS = 1000;
+const SAVE_CURSOR = '\x1b7';
 
 /** Shows how a run is going on standard error: a bar on a terminal, and plain lines elsewhere. */
 export class Progress {
@@ -65,6 +66,8 @@ export class Progress {
   }
 
   stop(): void {
+    // The bar returns to where the cursor was last saved. From where it began, the summary would overwrite the notes.
+    if (this.bar?.isActive) process.stderr.write(SAVE_CURSOR);
     this.bar?.stop();
     this.flush();
   }

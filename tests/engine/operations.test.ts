@@ -194,3 +194,11 @@ describe('actions', () => {
     await expect(pairs.reduceByKey(addLater).count()).rejects.toMatchObject(invalid('cannot be async'));
   });
 });
+
+test('countByKey counts the rows of each key, over all partitions', async () => {
+  const counts = await sc
+    .range(0, 7, 1, 3)
+    .keyBy((n) => n % 3)
+    .countByKey();
+  expect(Object.fromEntries(counts)).toEqual({ 0: 3, 1: 2, 2: 2 });
+});

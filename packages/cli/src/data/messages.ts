@@ -7,7 +7,7 @@ const OPTION =
 const MENTION = new RegExp(`\\b[Tt]he ${OPTION}(?: and ${OPTION})? options?\\b`, 'g');
 
 /** Readers speak of a program's options. Someone at the command line needs the flags. */
-export function withFlagNames(message: string): string {
+function withFlagNames(message: string): string {
   return message
     .replace(MENTION, (_, first: string, second?: string) => flagOf(first) + (second ? ` and ${flagOf(second)}` : ''))
     .replace(/\bmaxRecordBytes\b/g, flagOf);

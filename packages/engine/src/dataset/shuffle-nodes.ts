@@ -60,7 +60,7 @@ export function balanced(parent: Node, partitions: number): Node {
 }
 
 /** As in Spark: the count that was asked for, or a partitioning that a parent already has, or as many as the largest. */
-export function partitionerFor(parents: readonly Node[], partitions: number | undefined): Partitioner {
+function partitionerFor(parents: readonly Node[], partitions: number | undefined): Partitioner {
   const most = Math.max(1, ...parents.map((parent) => parent.partitions));
   const [existing] = parents.flatMap((parent) => parent.partitioner ?? []).sort((a, b) => b.partitions - a.partitions);
   if (partitions === undefined && existing && existing.partitions * 10 > most) return existing;

@@ -15,7 +15,7 @@ export interface TextFile extends InputFile {
 }
 
 /** Stands for bytes that do not decode. A lone surrogate, which no decoder yields. */
-export const UNDECODABLE = '\udc80';
+const UNDECODABLE = '\udc80';
 
 const MARKS = [
   ['efbbbf', 'utf-8'],

@@ -98,7 +98,7 @@ function locate(solver: Message, field: string, path: string): string {
 }
 
 /** All of a solver but its nets. */
-export function readSolver(solver: Message): Solver {
+function readSolver(solver: Message): Solver {
   const iterSize = solver.integer('iter_size', 1) ?? 1;
   const clip = solver.number('clip_gradients') ?? -1;
   const norm = solver.string('regularization_type') ?? 'L2';

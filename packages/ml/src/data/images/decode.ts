@@ -10,7 +10,7 @@ export interface Size {
 }
 
 /** The most pixels that an image may have. Its header shows them, so a larger one is refused before it is decoded. */
-export const MAX_PIXELS = 100_000_000;
+const MAX_PIXELS = 100_000_000;
 
 /** The names of the files that are taken for images. */
 export const IMAGE_NAME = /\.(png|jpe?g|webp|gif|tiff?|avif)$/i;

@@ -41,7 +41,7 @@ const SKETCH_SIZE = 2048;
 /** A number in quotes. With a leading zero or more digits it would be a code. */
 const QUANTITY = /^\s*[+-]?(0|[1-9]\d{0,14})(\.\d+)?(e[+-]?\d\d?)?\s*$/i;
 /** The most categories that are one-hot encoded. */
-export const MAX_CATEGORIES = 100;
+const MAX_CATEGORIES = 100;
 
 /** A cell of a row, or `null` if it is absent, blank or NaN. */
 export function cellOf(row: Row, name: string): unknown {

@@ -46,6 +46,13 @@ export const WORKLOADS: Record<string, Workload> = {
         .map(([key, bytes]) => key + bytes[9999]),
     ),
 
+  /** Results of 20 KB to 6 MB, which reach the driver in different ways. */
+  async collect(sc, size) {
+    const lengths = sc.parallelize([5000, 50_000, 200_000, 200_000, 700_000, 1_500_000], 6);
+    const arrays = await lengths.map((length) => new Int32Array(length).map((_, i) => i * size + length)).collect();
+    return arrays.reduce((hash, array) => hash.update(array), createHash('sha256')).digest('hex');
+  },
+
   async cache(sc, size) {
     const levels = ['memory', 'memoryAndDisk', 'disk'] as const;
     const cached = levels.map((level) => pairs(sc, 5000 * size, 701).persist(level));

@@ -3,7 +3,7 @@ import { importers } from '../import/importer.js';
 import type { Architecture } from '../model/architecture.js';
 import { Model } from '../model/model.js';
 import { networkRules } from '../model/network.js';
-import { checkOptions, either, oneOf, rules, type Rule } from '../training/check-options.js';
+import { checkOptions, either, oneOf, rules, type Rule } from '../check-options.js';
 import { CaffeImport } from './caffe-import.js';
 import { decodeWeights } from './format/binary.js';
 import { readBytes } from './format/files.js';

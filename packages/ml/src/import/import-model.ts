@@ -8,7 +8,7 @@ import type { Loss } from '../compute/replica.js';
 import type { DataDescription } from '../data/description.js';
 import { copierOf } from '../model/load-model.js';
 import { readModelFiles } from '../model/model-files.js';
-import { checkOptions } from '../training/check-options.js';
+import { checkOptions } from '../check-options.js';
 import { importers, type Importer } from './importer.js';
 import { importModule } from './model-module.js';
 import { networkImporter, weightsOf, type Network } from './network-import.js';

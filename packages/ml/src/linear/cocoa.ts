@@ -1,4 +1,4 @@
-import { checkOptions, rules } from '../training/check-options.js';
+import { checkOptions, rules } from '../check-options.js';
 import type { Strategy } from '../training/strategy.js';
 import { addUpdates } from './coordinates/block.js';
 import { CoordinateRun, coordinateRules, describeRun } from './coordinates/coordinate-run.js';

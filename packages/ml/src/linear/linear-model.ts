@@ -6,7 +6,7 @@ import { MAX_CLASSES } from '../data/labels.js';
 import type { Architecture, ModelFamily } from '../model/architecture.js';
 import type { ShoalMetadata } from '../model/model-files.js';
 import { sizeOf, type OutputSignature } from '../model/signature.js';
-import { checkOptions, either, oneOf, rules, type Rule } from '../training/check-options.js';
+import { checkOptions, either, oneOf, rules, type Rule } from '../check-options.js';
 import type { TrainOptions } from '../training/options.js';
 import type { DataSummary } from '../training/rows/summary.js';
 import { chooseStrategy } from './choose-strategy.js';

@@ -1,4 +1,4 @@
-import { checkOptions } from '../training/check-options.js';
+import { checkOptions } from '../check-options.js';
 import type { Strategy } from '../training/strategy.js';
 import { addUpdates } from './coordinates/block.js';
 import { CoordinateRun, coordinateRules, describeRun } from './coordinates/coordinate-run.js';

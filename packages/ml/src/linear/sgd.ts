@@ -1,4 +1,4 @@
-import { checkOptions, rules } from '../training/check-options.js';
+import { checkOptions, rules } from '../check-options.js';
 import type { Strategy } from '../training/strategy.js';
 import { cacheRows } from './gradient/geometry.js';
 import { addGradients, gradientOf } from './gradient/gradients.js';

@@ -2,7 +2,7 @@ import { ShoalError } from 'shoal';
 import { getWeights, tf } from '../compute/index.js';
 import type { Loss } from '../compute/replica.js';
 import { savedLinearArchitecture } from '../linear/linear-model.js';
-import { checkOptions } from '../training/check-options.js';
+import { checkOptions } from '../check-options.js';
 import { NO_DATA } from '../training/rows/summary.js';
 import { readModelFiles } from './model-files.js';
 import { Model } from './model.js';

@@ -6,7 +6,7 @@ import { Optimizer } from '../compute/optimizer/optimizer.js';
 import { portableUpdates } from '../compute/optimizer/update.js';
 import type { BackendName, Loss, OptimizerOptions, ReplicaOptions, WeightEntry } from '../compute/replica.js';
 import type { DataDescription } from '../data/description.js';
-import { either, oneOf, rules } from '../training/check-options.js';
+import { either, oneOf, rules } from '../check-options.js';
 import type { TrainOptions } from '../training/options.js';
 import type { DataSummary } from '../training/rows/summary.js';
 import type { Architecture } from './architecture.js';

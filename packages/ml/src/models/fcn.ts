@@ -1,5 +1,5 @@
 import { tf } from '../compute/index.js';
-import { checkOptions } from '../training/check-options.js';
+import { checkOptions } from '../check-options.js';
 import { imageShape, shapeRules, type ModelShape } from './shapes.js';
 
 type Node = tf.SymbolicTensor;

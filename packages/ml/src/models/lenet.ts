@@ -1,5 +1,5 @@
 import { tf } from '../compute/index.js';
-import { checkOptions } from '../training/check-options.js';
+import { checkOptions } from '../check-options.js';
 import { imageShape, shapeRules, type ModelShape } from './shapes.js';
 
 /** LeNet as Caffe has it: two 5×5 convolutions with pooling, then 500 hidden units. For 28×28, 431,080 weights. */

@@ -1,5 +1,5 @@
 import { tf } from '../compute/index.js';
-import { checkOptions, rules } from '../training/check-options.js';
+import { checkOptions, rules } from '../check-options.js';
 import { shapeRules, sizesRule, type ModelShape } from './shapes.js';
 
 /** The sizes of a multilayer perceptron. With no `classes`, it predicts one number. */

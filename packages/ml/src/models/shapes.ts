@@ -1,5 +1,5 @@
 import { ShoalError } from 'shoal';
-import { rules, type Rule } from '../training/check-options.js';
+import { rules, type Rule } from '../check-options.js';
 
 /** The sizes that a built-in model takes from its data. */
 export interface ModelShape {

@@ -1,4 +1,4 @@
-import { checkOptions, either, oneOf, rules } from '../training/check-options.js';
+import { checkOptions, either, oneOf, rules } from '../check-options.js';
 import type { Strategy } from '../training/strategy.js';
 import { LocalModels, type AveragingState } from './local-models.js';
 import { balance } from './partial-sync.js';

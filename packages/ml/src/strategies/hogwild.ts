@@ -1,5 +1,5 @@
 import type { Service } from 'shoal';
-import { checkOptions, rules } from '../training/check-options.js';
+import { checkOptions, rules } from '../check-options.js';
 import type { Strategy } from '../training/strategy.js';
 import { allFinite } from './mean.js';
 import { applyChange, SharedWeights, type Change, type ParameterServer } from './shared-weights.js';

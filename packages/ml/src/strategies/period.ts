@@ -1,4 +1,4 @@
-import { either, oneOf, rules, type Rule } from '../training/check-options.js';
+import { either, oneOf, rules, type Rule } from '../check-options.js';
 import type { TrainingJob } from '../training/strategy.js';
 import { totalSteps } from './start-workers.js';
 import { figuresOf, type Report } from './worker.js';

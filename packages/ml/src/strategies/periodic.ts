@@ -1,4 +1,4 @@
-import { checkOptions, oneOf, rules } from '../training/check-options.js';
+import { checkOptions, oneOf, rules } from '../check-options.js';
 import type { Strategy } from '../training/strategy.js';
 import { LocalModels, type AveragingState, type OptimizerStateMode } from './local-models.js';
 import { Pacer, periodRule, type Period } from './period.js';

@@ -5,7 +5,7 @@ import { withLabelPerOutput } from '../model/local-network.js';
 import { networkFamily, networkRules, type NetworkOptions } from '../model/network.js';
 import { checkFit, type Signature } from '../model/signature.js';
 import type { WorkerSnapshot } from '../strategies/worker.js';
-import { checkOptions, rules } from './check-options.js';
+import { checkOptions, rules } from '../check-options.js';
 import { deriveSeed } from './random.js';
 import { BatchOrder } from './rows/batch-order.js';
 import { concatBlocks, range, type Block } from './rows/block.js';

@@ -5,7 +5,7 @@ import { importers } from '../import/importer.js';
 import type { ModelFamily } from '../model/architecture.js';
 import { Model } from '../model/model.js';
 import { networkRules, type NetworkOptions } from '../model/network.js';
-import { checkOptions, either, having, oneOf, rules } from './check-options.js';
+import { checkOptions, either, having, oneOf, rules } from '../check-options.js';
 import type { RoundRecord, RunInfo } from './history.js';
 import type { Examples } from './rows/pack.js';
 import type { Strategy } from './strategy.js';

@@ -1,6 +1,6 @@
 import { ShoalError } from 'shoal';
 import type { Architecture } from '../../model/architecture.js';
-import { either, oneOf, rules, type Rule } from '../../training/check-options.js';
+import { either, oneOf, rules, type Rule } from '../../check-options.js';
 import type { DataSummary } from '../../training/rows/summary.js';
 import type { Round, TrainingJob } from '../../training/strategy.js';
 import { asLinear } from '../problem.js';

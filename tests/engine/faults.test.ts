@@ -164,7 +164,16 @@ describe('cancellation', () => {
     expect(await draws.collect()).toEqual(before);
   });
 
-  test('frees a slot that is stuck in a loop, and keeps its cache', async () => {
+  test.each([
+    [
+      'loop',
+      () => {
+        for (;;);
+      },
+    ],
+    ['wait', () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0)],
+  ])('frees a slot that is stuck in a %s, and keeps its cache and its executor', async (name, stick) => {
+    const { executorsLost } = sc.metrics;
     const kept = ['memory', 'memoryAndDisk', 'disk'].map((level) =>
       sc
         .range(0, 6, 1, 3)
@@ -173,15 +182,16 @@ describe('cancellation', () => {
     );
     const before = await Promise.all(kept.map((rows) => rows.collect()));
     const stuck = sc.range(2).map((x) => {
-      writeFileSync(join(folder, `stuck-${x}`), '');
-      for (;;);
+      writeFileSync(join(folder, `${name}-${x}`), '');
+      stick();
     });
     const controller = new AbortController();
     const job = failureOf(sc.withSignal(controller.signal, () => stuck.count()));
-    await until(() => existsSync(join(folder, 'stuck-0')) && existsSync(join(folder, 'stuck-1')), 'both are stuck');
+    await until(() => [0, 1].every((x) => existsSync(join(folder, `${name}-${x}`))), 'both are stuck');
     controller.abort();
     expect([(await job).code, await sc.range(3).sum()]).toEqual(['CANCELLED', 3]);
     expect(await Promise.all(kept.map((rows) => rows.collect()))).toEqual(before);
+    expect(sc.metrics.executorsLost).toBe(executorsLost);
   });
 
   test('a signal that has aborted runs no task', async () => {

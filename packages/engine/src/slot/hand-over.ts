@@ -34,7 +34,8 @@ export function offerHandOver(slot: Slot): void {
     } finally {
       Atomics.store(flags, HAND_OVER, HandOver.ended);
       // The interrupted code must not go on, as it may have been in the middle of the same codec.
-      Atomics.wait(flags, HAND_OVER, HandOver.ended);
+      // It spins until the thread is ended. That code may be in Atomics.wait, and a wait within a wait corrupts V8's heap.
+      while (Atomics.load(flags, HAND_OVER) === HandOver.ended);
     }
   });
 }

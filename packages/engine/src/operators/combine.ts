@@ -43,10 +43,10 @@ const merging = ({ merge, keepsValues }: Combiner): Combiner => ({ create: ident
 
 function addBatch(table: KeyTable<unknown, unknown>, rows: unknown[], { create, add }: Combiner): void {
   const { values } = table;
-  const hashes = table.expect(keysOf(rows));
+  const entries = table.addAll(keysOf(rows));
   for (let i = 0; i < rows.length; i++) {
     const pair = rows[i] as Pair;
-    const entry = table.add(pair[0], hashes[i]);
+    const entry = entries[i];
     if (entry === values.length) values.push(notPromise(create(pair[1])));
     else values[entry] = notPromise(add(values[entry], pair[1]));
   }

@@ -23,12 +23,11 @@ class ChainedValues {
   private readonly last: number[] = [];
 
   addAll(rows: readonly unknown[]): void {
-    const hashes = this.table.expect(keysOf(rows));
-    for (let i = 0; i < rows.length; i++) this.add(rows[i] as Pair, hashes[i]);
+    const entries = this.table.addAll(keysOf(rows));
+    for (let i = 0; i < rows.length; i++) this.add(rows[i] as Pair, entries[i]);
   }
 
-  private add(pair: Pair, hash: number): void {
-    const entry = this.table.add(pair[0], hash);
+  private add(pair: Pair, entry: number): void {
     const position = this.values.push(pair[1]) - 1;
     this.next.push(-1);
     if (entry === this.last.length) this.table.values.push(position);
@@ -54,10 +53,10 @@ function* probe(left: Stream, right: ChainedValues, outer: Outer): Stream {
       yield item;
       continue;
     }
-    const hashes = table.expect(keysOf(item));
+    const entries = table.findAll(keysOf(item));
     for (let i = 0; i < item.length; i++) {
       const pair = item[i] as Pair;
-      const entry = table.find(pair[0], hashes[i]);
+      const entry = entries[i];
       if (entry < 0) {
         if (outer.left && out.push([pair[0], [pair[1], undefined]])) yield out.take();
         continue;

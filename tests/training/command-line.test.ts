@@ -67,3 +67,10 @@ test('run takes TypeScript from outside any project, with its arguments and the 
   const outcome = await shoal('run', join(folder, 'main.ts'), '--by', '3', '--slots', '1', '--', '--slots');
   expect(jsonOf(outcome)).toEqual({ rows: [3, 6], slots: 1, args: ['--by', '3', '--slots'] });
 });
+
+test('shoal run ends when its script throws, even one that has left a timer running', async () => {
+  const script = `${newFolder()}.mjs`;
+  writeFileSync(script, 'setInterval(() => {}, 1000); throw new Error("no luck");');
+  const outcome = await shoal('run', script);
+  expect(outcome).toMatchObject({ code: 1, stderr: expect.stringContaining('no luck') });
+});

@@ -30,7 +30,13 @@ export function runCommand(): Command {
     Context.defaults = contextOptionsOf(flags);
     process.argv = [process.argv[0], resolve(script), ...args.filter((_, i) => i !== args.indexOf('--'))];
     process.on('SIGINT', interrupt);
-    await recording(flags, () => importScript(script));
+    try {
+      await recording(flags, () => importScript(script));
+    } catch (error) {
+      // As under Node, an uncaught error ends the program, whatever timers or sockets it has left open.
+      setTimeout(() => process.exit()).unref();
+      throw error;
+    }
   });
   return withExample(command, 'shoal run word-count.ts alice.txt --executors 2');
 }

@@ -2,7 +2,7 @@ import { channel } from 'node:diagnostics_channel';
 import { STAYS } from './closure/index.js';
 import { sparkSqlSource } from './cluster/spark-sql/source.js';
 import { Dataset } from './dataset/dataset.js';
-import { requireCount, requireThat } from './dataset/limits.js';
+import { requireCount, requireThat } from './limits.js';
 import { givenPlan, rangePlan, sourcePlan } from './dataset/source-plans.js';
 import { Table } from './dataset/table.js';
 import { Driver } from './driver/driver.js';

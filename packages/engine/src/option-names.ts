@@ -1,4 +1,4 @@
-import { requireThat } from './dataset/limits.js';
+import { requireThat } from './limits.js';
 import { ShoalError } from './errors.js';
 
 /** How many characters must be added, removed or changed to turn one word into the other. */

@@ -44,7 +44,7 @@ export type { RoundRecord, RunInfo, TimeSplit } from './training/history.js';
 export { Net, type NetOptions } from './training/net.js';
 export type { CheckpointOptions, TrainOptions } from './training/options.js';
 export { TrainingError } from './training/round-loop.js';
-export type { ExampleBatch, Examples } from './training/rows/pack.js';
+export type { ExampleBatch, Examples } from './rows/pack.js';
 export type { Round, Strategy, TrainingJob } from './training/strategy.js';
 export { train, type TrainingSummary, type TrainResult } from './training/train.js';
 export { mean, WeightCollection } from './training/weight-collection.js';

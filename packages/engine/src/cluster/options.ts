@@ -1,4 +1,4 @@
-import { requireCount, requireThat } from '../dataset/limits.js';
+import { requireCount, requireThat } from '../limits.js';
 import { ShoalError } from '../errors.js';
 import { parseEndpoint } from '../transport/address.js';
 

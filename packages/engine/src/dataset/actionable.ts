@@ -10,7 +10,7 @@ import type { Payload } from '../transport/messages.js';
 import type { Broadcast } from '../variables/broadcast.js';
 import { collect, emptyError, iterate, stats, take, type Stats } from './actions.js';
 import type { Dataset } from './dataset.js';
-import { requireCount, requireThat } from './limits.js';
+import { requireCount, requireThat } from '../limits.js';
 import type { Node } from './node.js';
 import type { Plan } from './plan.js';
 import type { SaveOptions } from './save-parts.js';

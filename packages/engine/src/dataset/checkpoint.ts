@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Driver } from '../driver/driver.js';
 import { writing } from '../storage/disk.js';
-import { requireThat } from './limits.js';
+import { requireThat } from '../limits.js';
 import { Node } from './node.js';
 
 const unreachable = new FinalizationRegistry<() => void>((remove) => remove());

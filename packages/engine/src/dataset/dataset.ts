@@ -7,7 +7,7 @@ import { checkOptionNames } from '../option-names.js';
 import { writeText } from '../sinks/text-file.js';
 import type { Combine } from './actionable.js';
 import { checkpointed } from './checkpoint.js';
-import { requireCount, requireThat } from './limits.js';
+import { requireCount, requireThat } from '../limits.js';
 import { Mappable, seedOr, type Item, type Later } from './mappable.js';
 import { coalesced } from './narrow-nodes.js';
 import type { Plan } from './plan.js';

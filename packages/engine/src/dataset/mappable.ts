@@ -4,7 +4,7 @@ import type { RowWise } from '../operators/narrow.js';
 import { Actionable } from './actionable.js';
 import { collect } from './actions.js';
 import type { Dataset } from './dataset.js';
-import { requireCount, requireThat } from './limits.js';
+import { requireCount, requireThat } from '../limits.js';
 import { cartesianOf, selected, unionOf, zipped } from './narrow-nodes.js';
 import { Plan, type Build } from './plan.js';
 

@@ -3,7 +3,7 @@ import type { FromDriver, FromExecutor, Hello } from '../transport/messages.js';
 import { VERSION } from '../transport/version.js';
 import type { ControlCall } from '../transport/server.js';
 import { SilenceTimer } from '../transport/silence-timer.js';
-import { formatBytes } from './bytes.js';
+import { formatBytes } from '../sizes.js';
 import type { ExecutorInfo } from './events.js';
 import { leastMemoryOn, type Settings } from './settings.js';
 

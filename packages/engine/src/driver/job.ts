@@ -1,5 +1,5 @@
 import { rmSync } from 'node:fs';
-import { resultTooLarge } from '../dataset/limits.js';
+import { resultTooLarge } from '../limits.js';
 import type { Node } from '../dataset/node.js';
 import { FileWriter } from '../storage/frames.js';
 import type { Tally } from '../slot/task.js';

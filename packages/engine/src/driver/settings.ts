@@ -3,10 +3,10 @@ import { resolve } from 'node:path';
 import { getHeapStatistics } from 'node:v8';
 import { CLUSTER_OPTIONS, clusterOptionsOf, type ClusterName, type ClusterOptions } from '../cluster/options.js';
 import { slurmAllocation } from '../cluster/slurm.js';
-import { requireCount, requireThat } from '../dataset/limits.js';
+import { requireCount, requireThat } from '../limits.js';
 import { machineBytes, minMemoryBytes, SUPERVISOR_BYTES } from '../executor/memory-plan.js';
 import { checkOptionNames } from '../option-names.js';
-import { formatBytes, parseBytes } from './bytes.js';
+import { formatBytes, parseBytes } from '../sizes.js';
 
 /** How a context runs. Sizes are bytes, or text such as `'512m'`. */
 export interface ContextOptions extends ClusterOptions {

@@ -1,6 +1,6 @@
 import { availableParallelism, hostname } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
-import { formatBytes } from '../driver/bytes.js';
+import { formatBytes } from '../sizes.js';
 import type { Identity } from '../transport/certificate.js';
 import { Peers } from '../transport/peers.js';
 import { VERSION } from '../transport/version.js';

@@ -4,7 +4,7 @@ import { isBatch } from '../operators/stream.js';
 import type { Loan } from '../storage/buffer-pool.js';
 import { encodeFrame, FileWriter } from '../storage/frames.js';
 import { MAX_HELD_BYTES, MAX_INLINE_BYTES, type Payload } from '../transport/messages.js';
-import { resultTooLarge } from '../dataset/limits.js';
+import { resultTooLarge } from '../limits.js';
 import { Evaluation } from './evaluation.js';
 import type { Slot } from './slot.js';
 import { setCurrentTask } from './task-context.js';

@@ -1,7 +1,7 @@
 import { lookup } from 'node:dns/promises';
 import { isIPv6 } from 'node:net';
 import { hostname, networkInterfaces } from 'node:os';
-import { requireThat } from '../dataset/limits.js';
+import { requireThat } from '../limits.js';
 import { ShoalError } from '../errors.js';
 
 /** An address in parts. Either may be left open: a port of 0 is any that is free. */

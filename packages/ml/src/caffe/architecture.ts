@@ -6,7 +6,7 @@ import { withFrozen } from '../import/freeze.js';
 import type { Architecture } from '../model/architecture.js';
 import { networkFamily, type NetworkOptions } from '../model/network.js';
 import { labelsPerOutput, sizeOf, type Signature } from '../model/signature.js';
-import { NO_DATA, type DataSummary, type LabelSummary } from '../training/rows/summary.js';
+import { NO_DATA, type DataSummary, type LabelSummary } from '../rows/summary.js';
 import { channelsLast } from './builder.js';
 import { compile, type Compiled, type Outlet } from './compile.js';
 import { buildGraph } from './graph.js';

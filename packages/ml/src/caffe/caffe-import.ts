@@ -1,8 +1,8 @@
 import type { Dataset } from 'shoal';
 import type { Importer, SettledOptions } from '../import/importer.js';
 import type { Architecture } from '../model/architecture.js';
-import type { Examples } from '../training/rows/pack.js';
-import { NO_DATA, type DataSummary } from '../training/rows/summary.js';
+import type { Examples } from '../rows/pack.js';
+import { NO_DATA, type DataSummary } from '../rows/summary.js';
 import { caffeArchitecture, ignoreLabelOf, type Ingredients } from './architecture.js';
 import { checkPhasesAgree, compile } from './compile.js';
 import { readPrototxt } from './format/files.js';

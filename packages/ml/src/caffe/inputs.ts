@@ -1,9 +1,9 @@
 // Settles the shape and the transform of each input, from the net, the options and the data.
 import { ShoalError, type Dataset } from 'shoal';
 import { sizeOf } from '../model/signature.js';
-import { densify } from '../training/rows/block.js';
-import { packExamples, type Examples } from '../training/rows/pack.js';
-import type { DataSummary } from '../training/rows/summary.js';
+import { densify } from '../rows/block.js';
+import { packExamples, type Examples } from '../rows/pack.js';
+import type { DataSummary } from '../rows/summary.js';
 import { channelsFirst, channelsLast } from './builder.js';
 import { decodeMean, type Blob } from './format/binary.js';
 import { findNamed, readBytes } from './format/files.js';

@@ -3,8 +3,8 @@
 import { types } from 'node:util';
 import type { LocalModel } from '../model/architecture.js';
 import { sizeOf } from '../model/signature.js';
-import { randomBelow } from '../training/random.js';
-import { densify, range, selectRows, type PackedColumn, type Rows } from '../training/rows/block.js';
+import { randomBelow } from '../random.js';
+import { densify, range, selectRows, type PackedColumn, type Rows } from '../rows/block.js';
 import type { Builder, Flow } from './builder.js';
 import type { Arrays } from './weights.js';
 

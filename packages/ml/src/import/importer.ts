@@ -2,8 +2,8 @@ import type { Dataset } from 'shoal';
 import type { OptimizerOptions } from '../compute/replica.js';
 import type { Architecture } from '../model/architecture.js';
 import type { TrainOptions } from '../training/options.js';
-import type { Examples } from '../training/rows/pack.js';
-import type { DataSummary } from '../training/rows/summary.js';
+import type { Examples } from '../rows/pack.js';
+import type { DataSummary } from '../rows/summary.js';
 
 /** The options of a run, with a whole optimizer and with whatever the model's files say of the rest. */
 export type SettledOptions = Omit<TrainOptions, 'model' | 'optimizer'> & { optimizer: OptimizerOptions };

@@ -4,7 +4,7 @@ import type { ModelFamily } from '../model/architecture.js';
 import { Model } from '../model/model.js';
 import type { NetworkOptions } from '../model/network.js';
 import type { TrainOptions } from '../training/options.js';
-import type { Examples } from '../training/rows/pack.js';
+import type { Examples } from '../rows/pack.js';
 import { importModel } from './import-model.js';
 import { importers, type Importer, type SettledOptions } from './importer.js';
 import { networkImporter, weightsOf } from './network-import.js';

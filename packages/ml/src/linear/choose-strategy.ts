@@ -1,4 +1,4 @@
-import type { DataSummary } from '../training/rows/summary.js';
+import type { DataSummary } from '../rows/summary.js';
 import type { Strategy } from '../training/strategy.js';
 import { cocoa } from './cocoa.js';
 import { isTall } from './coordinates/orientation.js';

@@ -8,7 +8,7 @@ import type { ShoalMetadata } from '../model/model-files.js';
 import { sizeOf, type OutputSignature } from '../model/signature.js';
 import { checkOptions, either, oneOf, rules, type Rule } from '../check-options.js';
 import type { TrainOptions } from '../training/options.js';
-import type { DataSummary } from '../training/rows/summary.js';
+import type { DataSummary } from '../rows/summary.js';
 import { chooseStrategy } from './choose-strategy.js';
 import { chooseBackend } from './kernels/load.js';
 import { createLocalLinear } from './local-model.js';

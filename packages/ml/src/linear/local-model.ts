@@ -4,7 +4,7 @@ import type { UpdateKernels } from '../compute/optimizer/update.js';
 import { nativeUpdates } from '../compute/native/updates.js';
 import { portableUpdates } from '../compute/optimizer/update.js';
 import type { LocalModel } from '../model/architecture.js';
-import type { Rows } from '../training/rows/block.js';
+import type { Rows } from '../rows/block.js';
 import { loadKernels } from './kernels/load.js';
 import { applyLoss } from './losses.js';
 import { penaltyOf, type Problem } from './problem.js';

@@ -1,4 +1,4 @@
-import { deriveSeed } from '../training/random.js';
+import { deriveSeed } from '../random.js';
 
 /** Numbers from 0 up to 1 that depend on `parts` alone. It is a Weyl sequence through a multiplicative mixer. */
 export function randomStream(...parts: number[]): () => number {

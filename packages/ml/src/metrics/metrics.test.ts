@@ -1,5 +1,5 @@
 // The expected values are scikit-learn's for the same scores and labels.
-import { range } from '../training/rows/block.js';
+import { range } from '../rows/block.js';
 import { addTallies, emptyTally, metricsOf, tallyBatch } from './metrics.js';
 
 const scores = Array.from(range(0, 60), (r) =>

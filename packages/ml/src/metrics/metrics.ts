@@ -1,5 +1,5 @@
 import type { Signature } from '../model/signature.js';
-import type { Rows } from '../training/rows/block.js';
+import type { Rows } from '../rows/block.js';
 import {
   addOutputTally,
   emptyOutputTally,

@@ -1,8 +1,8 @@
 import type { LayersModel } from '@tensorflow/tfjs-layers';
 import type { ReplicaOptions, WeightEntry } from '../compute/replica.js';
 import type { TrainOptions } from '../training/options.js';
-import type { Rows } from '../training/rows/block.js';
-import type { DataSummary } from '../training/rows/summary.js';
+import type { Rows } from '../rows/block.js';
+import type { DataSummary } from '../rows/summary.js';
 import type { Strategy } from '../training/strategy.js';
 import type { Signature } from './signature.js';
 

@@ -3,7 +3,7 @@ import { getWeights, tf } from '../compute/index.js';
 import type { Loss } from '../compute/replica.js';
 import { savedLinearArchitecture } from '../linear/linear-model.js';
 import { checkOptions } from '../check-options.js';
-import { NO_DATA } from '../training/rows/summary.js';
+import { NO_DATA } from '../rows/summary.js';
 import { readModelFiles } from './model-files.js';
 import { Model } from './model.js';
 import { networkFamily, networkRules, type NetworkOptions } from './network.js';

@@ -1,6 +1,6 @@
 import { createReplica } from '../compute/index.js';
 import type { Batch, ReplicaOptions } from '../compute/replica.js';
-import { densify, range, selectRows, type Rows } from '../training/rows/block.js';
+import { densify, range, selectRows, type Rows } from '../rows/block.js';
 import type { LocalModel } from './architecture.js';
 import { labelCountOf, sizeOf, type Signature } from './signature.js';
 

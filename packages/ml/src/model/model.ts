@@ -5,7 +5,7 @@ import type { DataDescription, Task } from '../data/description.js';
 import type { Features } from '../data/example.js';
 import type { Metrics } from '../metrics/metrics.js';
 import { checkOptions, rules } from '../check-options.js';
-import { packExamples, type Examples } from '../training/rows/pack.js';
+import { packExamples, type Examples } from '../rows/pack.js';
 import type { Architecture } from './architecture.js';
 import { bytesOf } from './atomic-file.js';
 import { scorerOf } from './idle-model.js';

@@ -8,7 +8,7 @@ import type { BackendName, Loss, OptimizerOptions, ReplicaOptions, WeightEntry }
 import type { DataDescription } from '../data/description.js';
 import { either, oneOf, rules } from '../check-options.js';
 import type { TrainOptions } from '../training/options.js';
-import type { DataSummary } from '../training/rows/summary.js';
+import type { DataSummary } from '../rows/summary.js';
 import type { Architecture } from './architecture.js';
 import { createLocalNetwork } from './local-network.js';
 import { outlineOf, type NetworkOutline } from './network-outline.js';

@@ -1,7 +1,7 @@
 import type { Features } from '../data/example.js';
-import { range } from '../training/rows/block.js';
-import { Packer } from '../training/rows/pack.js';
-import { summariseBlocks } from '../training/rows/summary.js';
+import { range } from '../rows/block.js';
+import { Packer } from '../rows/pack.js';
+import { summariseBlocks } from '../rows/summary.js';
 import { borrowModel, giveBackModel, type Scorer } from './idle-model.js';
 import { inferenceBatchSize } from './scoring.js';
 import { checkFit, classesOf, type OutputSignature } from './signature.js';

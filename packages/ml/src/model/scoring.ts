@@ -1,7 +1,7 @@
 import { ShoalError, type Dataset } from 'shoal';
 import { addTallies, emptyTally, metricsOf, tallyBatch, type Metrics, type Tally } from '../metrics/metrics.js';
-import { range, type Block } from '../training/rows/block.js';
-import { summariseBlocks } from '../training/rows/summary.js';
+import { range, type Block } from '../rows/block.js';
+import { summariseBlocks } from '../rows/summary.js';
 import type { Architecture } from './architecture.js';
 import { borrowModel, giveBackModel, scorerOf, type Scorer } from './idle-model.js';
 import { withLabelPerOutput } from './local-network.js';

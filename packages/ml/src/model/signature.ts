@@ -1,5 +1,5 @@
 import { ShoalError } from 'shoal';
-import type { ColumnSummary, DataSummary, LabelSummary } from '../training/rows/summary.js';
+import type { ColumnSummary, DataSummary, LabelSummary } from '../rows/summary.js';
 
 /** The shape of one example's input or output. `null` is a size that the model leaves open. */
 export type Shape = readonly (number | null)[];

@@ -1,9 +1,9 @@
 import { threadId } from 'node:worker_threads';
 import { currentTask, ShoalError } from 'shoal';
 import type { LocalModel } from '../model/architecture.js';
-import { deriveSeed } from '../training/random.js';
-import { Batches, type BatchPlan } from '../training/rows/batches.js';
-import type { Piece } from '../training/rows/deal.js';
+import { deriveSeed } from '../random.js';
+import { Batches, type BatchPlan } from '../rows/batches.js';
+import type { Piece } from '../rows/deal.js';
 
 /** What one worker did in a stretch of steps. */
 export interface Report {

@@ -6,11 +6,11 @@ import { networkFamily, networkRules, type NetworkOptions } from '../model/netwo
 import { checkFit, type Signature } from '../model/signature.js';
 import type { WorkerSnapshot } from '../strategies/worker.js';
 import { checkOptions, rules } from '../check-options.js';
-import { deriveSeed } from './random.js';
-import { BatchOrder } from './rows/batch-order.js';
-import { concatBlocks, range, type Block } from './rows/block.js';
-import { packExamples, type Examples } from './rows/pack.js';
-import { NO_DATA, summariseBlocks } from './rows/summary.js';
+import { deriveSeed } from '../random.js';
+import { BatchOrder } from '../rows/batch-order.js';
+import { concatBlocks, range, type Block } from '../rows/block.js';
+import { packExamples, type Examples } from '../rows/pack.js';
+import { NO_DATA, summariseBlocks } from '../rows/summary.js';
 import { checkSameLayout, WeightCollection } from './weight-collection.js';
 
 /** The settings of a `Net`. */

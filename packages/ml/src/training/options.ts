@@ -7,7 +7,7 @@ import { Model } from '../model/model.js';
 import { networkRules, type NetworkOptions } from '../model/network.js';
 import { checkOptions, either, having, oneOf, rules } from '../check-options.js';
 import type { RoundRecord, RunInfo } from './history.js';
-import type { Examples } from './rows/pack.js';
+import type { Examples } from '../rows/pack.js';
 import type { Strategy } from './strategy.js';
 
 /** Where checkpoints go, and whether to go on from one. */

@@ -1,7 +1,7 @@
 import type { Context, Dataset } from 'shoal';
 import type { Architecture } from '../model/architecture.js';
-import type { Examples } from './rows/pack.js';
-import type { DataSummary } from './rows/summary.js';
+import type { Examples } from '../rows/pack.js';
+import type { DataSummary } from '../rows/summary.js';
 import type { DealtData } from './training-data.js';
 
 /**

@@ -12,7 +12,7 @@ import { newPublisher } from './events.js';
 import { RoundMeter, totalsOf, type RoundRecord, type RunInfo, type Totals } from './history.js';
 import { annealingOf, checkTrainOptions, epochsOf, type TrainOptions } from './options.js';
 import { RoundLoop } from './round-loop.js';
-import type { Examples } from './rows/pack.js';
+import type { Examples } from '../rows/pack.js';
 import type { StopReason } from './stopping.js';
 import type { TrainingJob } from './strategy.js';
 import { dealData, fingerprintOf, packData, samplePieces, type DealtData, type PackedData } from './training-data.js';

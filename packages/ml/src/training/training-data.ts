@@ -1,12 +1,12 @@
 import { ShoalError, type Dataset } from 'shoal';
 import type { TrainOptions } from './options.js';
-import { deriveSeed, randomBelow } from './random.js';
-import type { BatchPlan } from './rows/batches.js';
-import { concatBlocks, selectRows, type Block } from './rows/block.js';
-import { dealtSizes, keyBlocks, splitPiece, type Deal, type Piece } from './rows/deal.js';
-import { packExamples, type Examples } from './rows/pack.js';
-import { storageFor } from './rows/storage.js';
-import { hashBlocks, mergeSummaries, NO_DATA, summariseBlocks, type DataSummary } from './rows/summary.js';
+import { deriveSeed, randomBelow } from '../random.js';
+import type { BatchPlan } from '../rows/batches.js';
+import { concatBlocks, selectRows, type Block } from '../rows/block.js';
+import { dealtSizes, keyBlocks, splitPiece, type Deal, type Piece } from '../rows/deal.js';
+import { packExamples, type Examples } from '../rows/pack.js';
+import { storageFor } from '../rows/storage.js';
+import { hashBlocks, mergeSummaries, NO_DATA, summariseBlocks, type DataSummary } from '../rows/summary.js';
 
 /** Examples that have been read once, checked, and cached as blocks where they were read. */
 export interface PackedData {

@@ -1,4 +1,4 @@
-import { requireThat } from '../../dataset/limits.js';
+import { requireThat } from '../../limits.js';
 import type { Driver } from '../../driver/driver.js';
 import { messageOf, ShoalError } from '../../errors.js';
 import { once, type DescribedSource, type Row } from '../../sources/source.js';

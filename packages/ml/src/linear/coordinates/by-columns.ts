@@ -1,6 +1,6 @@
 // The primal problem. A worker has columns and their weights, and the shared vector is the residual y − Xw.
 // With an intercept, the labels and the columns count as centred, which leaves b = mean(y) − mean(x)·w for the end.
-import { deriveSeed } from '../../training/random.js';
+import { deriveSeed } from '../../random.js';
 import type { TrainingJob } from '../../training/strategy.js';
 import { transpose } from '../data/columns.js';
 import { everyLine, measureLines, type Matrix } from '../data/matrix.js';

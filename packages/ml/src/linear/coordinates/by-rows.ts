@@ -1,6 +1,6 @@
 // The dual problem. A worker has rows and their dual variables α, and the shared vector is w = Σ αᵢxᵢ / (λn).
 // The intercept is the weight of a feature that is always 1, and so is penalised, as in LIBLINEAR.
-import { deriveSeed } from '../../training/random.js';
+import { deriveSeed } from '../../random.js';
 import type { TrainingJob } from '../../training/strategy.js';
 import { everyLine, measureLines } from '../data/matrix.js';
 import { balancedRows, packRows, type RowShard } from '../data/rows.js';

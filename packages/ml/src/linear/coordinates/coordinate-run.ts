@@ -1,7 +1,7 @@
 import { ShoalError } from 'shoal';
 import type { Architecture } from '../../model/architecture.js';
 import { either, oneOf, rules, type Rule } from '../../check-options.js';
-import type { DataSummary } from '../../training/rows/summary.js';
+import type { DataSummary } from '../../rows/summary.js';
 import type { Round, TrainingJob } from '../../training/strategy.js';
 import { asLinear } from '../problem.js';
 import { busiestSeconds } from '../timing.js';

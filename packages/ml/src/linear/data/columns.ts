@@ -1,7 +1,7 @@
 // The transposing shuffle. A row's key is its place in the shuffled dataset, and becomes its index in each column.
 import type { Dataset } from 'shoal';
-import { allocateLike, type PackedColumn } from '../../training/rows/block.js';
-import type { Piece } from '../../training/rows/deal.js';
+import { allocateLike, type PackedColumn } from '../../rows/block.js';
+import type { Piece } from '../../rows/deal.js';
 import type { TrainingJob } from '../../training/strategy.js';
 import { addInto } from '../vectors.js';
 import { balance } from './balance.js';

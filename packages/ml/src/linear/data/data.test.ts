@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { keyBlocks } from '../../training/rows/deal.js';
-import { packExamples } from '../../training/rows/pack.js';
+import { keyBlocks } from '../../rows/deal.js';
+import { packExamples } from '../../rows/pack.js';
 import { balance } from './balance.js';
 import { countEntries, packColumns, planColumns, slicePiece } from './columns.js';
 import { packRows } from './rows.js';

@@ -1,5 +1,5 @@
 import { ShoalError } from 'shoal';
-import { range } from '../../training/rows/block.js';
+import { range } from '../../rows/block.js';
 
 /** A worker's part of the data. Its lines are rows or, once it is transposed, columns. */
 export interface Matrix {

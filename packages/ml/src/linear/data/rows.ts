@@ -1,6 +1,6 @@
 import type { Dataset } from 'shoal';
-import { selectRows } from '../../training/rows/block.js';
-import { orderByKey, type Piece } from '../../training/rows/deal.js';
+import { selectRows } from '../../rows/block.js';
+import { orderByKey, type Piece } from '../../rows/deal.js';
 import type { TrainingJob } from '../../training/strategy.js';
 import { addInto } from '../vectors.js';
 import { balance } from './balance.js';

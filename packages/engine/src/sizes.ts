@@ -1,4 +1,4 @@
-import { ShoalError } from '../errors.js';
+import { ShoalError } from './errors.js';
 
 const UNITS = ['', 'k', 'm', 'g', 't'];
 

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { isScaled, isSparse, type Input, type SparseRow, type Values } from '../../data/example.js';
+import { isScaled, isSparse, type Input, type SparseRow, type Values } from '../data/example.js';
 import { allocateLike, type PackedColumn } from './block.js';
 
 type Data = PackedColumn['data'];

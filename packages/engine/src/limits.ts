@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import { formatBytes } from '../driver/bytes.js';
-import { ShoalError } from '../errors.js';
+import { formatBytes } from './sizes.js';
+import { ShoalError } from './errors.js';
 
 export function resultTooLarge(maxBytes: number): ShoalError {
   return new ShoalError(

@@ -1,5 +1,5 @@
 import { ShoalError } from 'shoal';
-import { inputsOf, type Example, type Features, type Input, type Label } from '../../data/example.js';
+import { inputsOf, type Example, type Features, type Input, type Label } from '../data/example.js';
 import type { Block } from './block.js';
 import { ColumnBuilder, RowFault } from './column-builder.js';
 

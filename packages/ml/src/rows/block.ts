@@ -1,4 +1,4 @@
-import type { Column } from '../../compute/replica.js';
+import type { Column } from '../compute/replica.js';
 
 /** One input or label for many rows. A sparse one holds only its non-zeros in `data`, row after row. */
 export interface PackedColumn extends Column {

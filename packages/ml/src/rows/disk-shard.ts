@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { closeSync, openSync, read, unlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { writeError } from '../../model/atomic-file.js';
+import { writeError } from '../model/atomic-file.js';
 import { columnsOf, range, rowOf, selectRows, type Block, type PackedColumn, type Rows } from './block.js';
 import { ColumnBuilder } from './column-builder.js';
 import { orderByKey, type Piece } from './deal.js';

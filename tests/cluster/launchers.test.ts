@@ -30,7 +30,9 @@ it('asks Slurm and Spark for the cores and all the memory of each executor', asy
   const srun = await Context.preview({ ...size, cluster: 'slurm', gpus: 1, launcherArgs: ['--comment=a b'] });
   expect(srun).toMatch(/--ntasks=3 --cpus-per-task=4 --mem-per-cpu=2048M --gpus-per-task=1 .* '--comment=a b' /);
   const submit = await Context.preview({ ...size, cluster: 'spark', master: 'yarn' });
-  expect(submit).toMatch(/--master yarn .*executor.cores=4 .*memoryOverhead=8576m .*minExecutors=3 /);
+  expect(submit).toMatch(/--master yarn .*executor.cores=4 .*memoryOverhead=8576m .*minExecutors=0 /);
+  // Only a task of one core may run on the executors that Spark starts by itself.
+  expect(await Context.preview({ ...size, slots: 1, cluster: 'spark', master: 'yarn' })).toContain('minExecutors=3 ');
 });
 
 describe('kubernetes', () => {

@@ -1,6 +1,7 @@
 import { Context } from 'shoal';
-import { periodicAveraging, tf, train } from 'shoal/ml';
+import { tf, train } from 'shoal/ml';
 import { nextEvent, withContext } from '../support/context.js';
+import { runNode } from '../support/run-node.js';
 import { clusters, exactStrategies, hardRun, killWhen } from '../training/problem.js';
 
 let sc;
@@ -44,20 +45,10 @@ test.each([
 );
 
 test('tensors and memory are flat over 500 rounds', async () => {
-  const model = () =>
-    tf.sequential({ layers: [tf.layers.dense({ inputShape: [4], units: 32_000 }), tf.layers.dense({ units: 3 })] });
-  const measure = () => ({ tensors: tf.memory().numTensors, bytes: process.memoryUsage.rss() });
-  const samples = [];
-  // Executors of its own have no garbage of other tests, whose collection could hide a leak.
-  await withContext({ executors: 2, slots: 1 }, (own) =>
-    train(own.parallelize(clusters(100)), {
-      ...{ model, workers: 2, batchSize: 2, epochs: 20, strategy: periodicAveraging({ period: 1 }) },
-      optimizer: { name: 'sgd', learningRate: 1e-5 },
-      onRound: async ({ round }) => {
-        if (round % 10 === 0) samples.push([measure(), ...(await own.parallelize([0, 1], 2).map(measure).collect())]);
-      },
-    }),
-  );
+  // A driver lets garbage grow with its heap, and jest's heap holds whatever the tests before this one left.
+  const { code, stdout, stderr } = await runNode(['--import', 'tsx', 'tests/training/long-run.ts']);
+  expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
+  const samples = JSON.parse(stdout);
   expect(samples).toHaveLength(50);
   const peak = (field, from, to) =>
     Math.max(...samples.slice(from, to).map((all) => all.reduce((sum, each) => sum + each[field], 0)));

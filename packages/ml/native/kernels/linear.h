@@ -9,7 +9,7 @@ namespace {
 constexpr int kDoubleLanes = kLanes / 2;
 using Doubles = double __attribute__((vector_size(8 * kDoubleLanes), aligned(8)));
 
-// The lines of a matrix are its rows or, once it is transposed, its columns. Every index is checked as it is read.
+// The lines of a matrix are its rows or, once it is transposed, its columns. Every index is checked before it is used.
 struct SparseLines {
   const int32_t* offsets;
   const uint32_t* indices;
@@ -26,6 +26,20 @@ struct SparseLines {
     if (__builtin_expect(indices[at] >= width, 0)) fail("an index is not below the width, %u", width);
     return indices[at];
   }
+  // Checks a run of indices at once, as a branch for each costs a third of the speed.
+  static constexpr int kRun = 32;
+  INLINE const uint32_t* runAt(Size at) const {
+    using Four = uint32_t __attribute__((vector_size(16), aligned(4)));
+    using Halves = uint64_t __attribute__((vector_size(16)));
+    Four largest = {};
+    UNROLL for (int i = 0; i < kRun; i += 4) {
+      const Four four = *reinterpret_cast<const Four*>(indices + at + i);
+      largest = four > largest ? four : largest;
+    }
+    const Halves outside = Halves(largest >= width);
+    if (__builtin_expect(outside[0] | outside[1], 0)) fail("an index is not below the width, %u", width);
+    return indices + at;
+  }
   // Lines are visited at random, and a short one ends before the processor has learnt to fetch ahead in it.
   INLINE void prefetch(Size line, Size later) const {
     __builtin_prefetch(offsets + (later >= 0 && later < lines ? later : 0));
@@ -33,19 +47,37 @@ struct SparseLines {
     for (Size at = start; at < end; at += 16) __builtin_prefetch(indices + at), __builtin_prefetch(values + at);
   }
   INLINE double dot(Size line, const double* vector) const {
-    double sums[4] = {};
+    using Quad = double __attribute__((vector_size(32)));
+    Quad sums = {};
     Size at = offsets[line];
     const Size end = offsets[line + 1];
-    for (; at + 4 <= end; at += 4) {
-      UNROLL for (int i = 0; i < 4; i++) sums[i] += values[at + i] * vector[indexAt(at + i)];
+    for (; at + kRun <= end; at += kRun) {
+      const uint32_t* run = runAt(at);
+      for (int i = 0; i < kRun; i += 4) {
+        const Quad seen = {vector[run[i]], vector[run[i + 1]], vector[run[i + 2]], vector[run[i + 3]]};
+        sums += Quad{values[at + i], values[at + i + 1], values[at + i + 2], values[at + i + 3]} * seen;
+      }
     }
-    for (; at < end; at++) sums[0] += values[at] * vector[indexAt(at)];
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    for (; at + 4 <= end; at += 4) {
+      const Quad seen = {vector[indexAt(at)], vector[indexAt(at + 1)], vector[indexAt(at + 2)], vector[indexAt(at + 3)]};
+      sums += Quad{values[at], values[at + 1], values[at + 2], values[at + 3]} * seen;
+    }
+    double first = sums[0];
+    for (; at < end; at++) first += values[at] * vector[indexAt(at)];
+    return (first + sums[1]) + (sums[2] + sums[3]);
   }
   INLINE void add(Size line, double factor, double* vector) const {
-    _Pragma("GCC unroll 4") for (Size at = offsets[line], end = offsets[line + 1]; at < end; at++) {
-      vector[indexAt(at)] += factor * values[at];
+    // A write must not change an index between its check and its use.
+    if (uintptr_t(vector) < uintptr_t(indices + entries) && uintptr_t(indices) < uintptr_t(vector + width)) {
+      fail("a vector overlaps the indices");
     }
+    Size at = offsets[line];
+    const Size end = offsets[line + 1];
+    for (; at + kRun <= end; at += kRun) {
+      const uint32_t* run = runAt(at);
+      _Pragma("GCC unroll 8") for (int i = 0; i < kRun; i++) vector[run[i]] += factor * values[at + i];
+    }
+    for (; at < end; at++) vector[indexAt(at)] += factor * values[at];
   }
 };
 

@@ -157,3 +157,36 @@ test('only auto and native take the addon', async () => {
     'javascript',
   ]);
 });
+
+describe('a sparse line of 70 entries', () => {
+  const order = Int32Array.of(0);
+  const line = (indices = Int32Array.from({ length: 70 }, (_, i) => i)) => ({
+    ...{ lines: 1, width: 70, scale: 1, values: Float32Array.from(indices, (_, i) => i + 1) },
+    sparse: { offsets: Int32Array.of(0, 70), indices },
+  });
+  beforeAll(() => loadAddon());
+
+  test('has each entry counted once', () => {
+    const [vector, product] = [new Float64Array(71), new Float64Array(1)];
+    nativeKernels.sums(line(), order, vector, Float64Array.of(1));
+    expect([...vector]).toEqual([...line().values, 1]);
+    nativeKernels.products(line(), order, vector, product);
+    expect(product[0]).toBe((70 * 71 * 141) / 6 + 1);
+  });
+
+  test.each([70, -1])('is refused with an index of %i at any place', (index) => {
+    for (let at = 0; at < 70; at++) {
+      const matrix = line();
+      matrix.sparse.indices[at] = index;
+      for (const kernel of [nativeKernels.sums, nativeKernels.products]) {
+        expect(() => kernel(matrix, order, new Float64Array(71), Float64Array.of(1))).toThrow(/not below the width/);
+      }
+    }
+  });
+
+  test('is not added to memory that holds its indices', () => {
+    const vector = new Float64Array(71);
+    const matrix = line(new Int32Array(vector.buffer, 0, 70));
+    expect(() => nativeKernels.sums(matrix, order, vector, Float64Array.of(1))).toThrow(/overlaps the indices/);
+  });
+});

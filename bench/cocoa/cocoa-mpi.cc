@@ -1,6 +1,6 @@
 // Ridge regression by CoCoA+ over columns, on MPI. It has Shoal's partition, order of coordinates and momentum, so
 // both take the same path to the answer.
-// Arguments: PATH FEATURES LAMBDA TARGET REPEATS H...   H is in passes. Prints a line of JSON for each run.
+// Arguments: PATH FEATURES LAMBDA TARGET H...   H is in passes. Prints a line of JSON for each run.
 #include <mpi.h>
 
 #include <algorithm>
@@ -178,8 +178,6 @@ int main(int argc, char** argv) {
   const std::string path = argv[1];
   const Columns columns(path, std::stoi(argv[2]), rank, ranks);
   const auto labels = readAll<float>(path + ".labels");
-  for (int repeat = 0; repeat < std::stoi(argv[5]); repeat++) {
-    for (int i = 6; i < argc; i++) solve(columns, labels, std::stod(argv[3]), std::stod(argv[4]), std::stod(argv[i]), rank, ranks);
-  }
+  for (int i = 5; i < argc; i++) solve(columns, labels, std::stod(argv[3]), std::stod(argv[4]), std::stod(argv[i]), rank, ranks);
   MPI_Finalize();
 }

@@ -65,15 +65,16 @@ async function runShoal(sc: Context, options: CocoaOptions, objective?: number):
   return { ...result, ...seconds, rounds, total, objective: scores.objective! };
 }
 
+const program = join(folder, 'cocoa-mpi');
+const source = join(import.meta.dirname, 'cocoa-mpi.cc');
+execFileSync('mpicxx', ['-std=c++17', '-O3', '-march=native', '-fopenmp-simd', source, '-o', program]);
+
+/** One run for each of the periods. */
 function runMpi(target: number): Run[] {
-  const program = join(folder, 'cocoa-mpi');
-  const source = join(import.meta.dirname, 'cocoa-mpi.cc');
-  execFileSync('mpicxx', ['-std=c++17', '-O3', '-march=native', '-fopenmp-simd', source, '-o', program]);
   const launch = ['--allow-run-as-root', '--bind-to', 'core', '--mca', 'btl', 'self,vader', '-n', 2, program];
-  const args = [...launch, problem.path, problem.features, problem.lambda, target, repeats, ...PERIODS];
+  const args = [...launch, problem.path, problem.features, problem.lambda, target, ...PERIODS];
   const lines = execFileSync('mpirun', args.map(String), { encoding: 'utf8' }).trim().split('\n');
-  const runs = lines.map((line) => JSON.parse(line) as Run & { passes: number });
-  return PERIODS.map((passes) => middle(runs.filter((run) => run.passes === passes)));
+  return lines.map((line) => JSON.parse(line) as Run);
 }
 
 function runMllib(target: number, limitSeconds: number): (Run & { solver: string; version: string })[] {
@@ -97,13 +98,16 @@ console.log(
 
 const periods = [...PERIODS.map((epochs) => ({ epochs })), 'auto' as const];
 const shoalRuns = periods.map((): Run[] => []);
+const mpiRuns = PERIODS.map((): Run[] => []);
+// The two sides take turns, so that a slow spell of the machine falls on both.
 for (let repeat = 0; repeat < repeats; repeat++) {
   for (const [i, period] of periods.entries()) shoalRuns[i].push(await runShoal(sc, { period }, target));
+  runMpi(target).forEach((run, i) => mpiRuns[i].push(run));
 }
 await sc.stop();
 const shoal = shoalRuns.map(middle);
 const auto = shoal.pop()!;
-const mpi = runMpi(target);
+const mpi = mpiRuns.map(middle);
 mpi.forEach(({ rounds, objective }, i) => {
   assert.equal(rounds, shoal[i].rounds, 'MPI and Shoal took different rounds');
   assert.ok(objective <= target && Math.abs(objective / shoal[i].objective - 1) < 1e-8, 'MPI and Shoal disagree');

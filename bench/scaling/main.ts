@@ -28,11 +28,15 @@ async function run(sc: Context, workers: number, epochs: number): Promise<Traini
 
 const contexts = await Promise.all(SET_UPS.map(({ executors, slots }) => Context.start({ executors, slots })));
 const runs = SET_UPS.map((): TrainingSummary[] => []);
+// What the machine allows: two runs of one worker at once, which share nothing and never wait for each other.
+const apart: number[] = [];
 try {
   for (const [i, sc] of contexts.entries()) await run(sc, SET_UPS[i].workers, 1);
   // The set-ups take turns, so that a slow spell of the machine falls on all of them.
   for (let repeat = 0; repeat < repeats; repeat++) {
     for (const [i, sc] of contexts.entries()) runs[i].push(await run(sc, SET_UPS[i].workers, 4.5));
+    const both = await Promise.all(contexts.slice(0, 2).map((sc) => run(sc, 1, 2.25)));
+    apart.push(both[0].examplesPerSecond + both[1].examplesPerSecond);
   }
 } finally {
   await Promise.all(contexts.map((sc) => sc.stop()));
@@ -52,4 +56,7 @@ printTable(
     `${Math.round(100 * median(runs[i].map(({ seconds }) => seconds.compute / seconds.total)))}%`,
     `${(rates[i] / alone).toFixed(2)}×`,
   ]),
+);
+console.log(
+  `Two separate runs at once, added up: ${Math.round(median(apart))}, ${(median(apart) / alone).toFixed(2)}×`,
 );

@@ -178,9 +178,9 @@ describe('a sparse line of 70 entries', () => {
     for (let at = 0; at < 70; at++) {
       const matrix = line();
       matrix.sparse.indices[at] = index;
-      for (const kernel of [nativeKernels.sums, nativeKernels.products]) {
-        expect(() => kernel(matrix, order, new Float64Array(71), Float64Array.of(1))).toThrow(/not below the width/);
-      }
+      const [vector, other] = [new Float64Array(71), Float64Array.of(1)];
+      expect(() => nativeKernels.sums(matrix, order, vector, other)).toThrow(/not below the width/);
+      expect(() => nativeKernels.products(matrix, order, vector, other)).toThrow(/not below the width/);
     }
   });
 

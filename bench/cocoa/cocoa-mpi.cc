@@ -1,6 +1,6 @@
 // Ridge regression by CoCoA+ over columns, on MPI. It has Shoal's partition, order of coordinates and momentum, so
 // both take the same path to the answer.
-// Arguments: PATH FEATURES LAMBDA TARGET H...   H is in passes. Prints a line of JSON for each run.
+// Arguments: PATH FEATURES LAMBDA TARGET H...   H is in passes. Prints a line of JSON for each, in order.
 #include <mpi.h>
 
 #include <algorithm>
@@ -166,7 +166,7 @@ void solve(const Columns& columns, const vector<float>& labels, double lambda, d
   MPI_Allreduce(MPI_IN_PLACE, workerSeconds.data(), workerSeconds.size(), MPI_DOUBLE, MPI_MAX, MPI_COMM_WORLD);
   const double compute = std::accumulate(workerSeconds.begin(), workerSeconds.end(), 0.0);
   if (rank > 0) return;
-  std::printf("{\"passes\":%g,\"rounds\":%zu,\"objective\":%.15g,\"total\":%g,\"compute\":%g,\"driver\":%g}\n", passes,
+  std::printf("{\"rounds\":%zu,\"objective\":%.15g,\"total\":%g,\"compute\":%g,\"driver\":%g}\n",
               workerSeconds.size(), objective, total, compute, driverSeconds);
 }
 
